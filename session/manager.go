@@ -1,0 +1,195 @@
+// Package session keeps sessions on scs, and adds what a sign-in needs: an ended
+// session stays ended, only a hash of the token is stored, a user's sessions can
+// be listed and ended, and a busy session is not written on every request.
+//
+// Applications usually reach it through package auth: they set a [Config], pick
+// a [Store], and keep their own values with [Manager.SCS]. On its own, use [New],
+// [Manager.Middleware] and [From].
+package session
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/alexedwards/scs/v2"
+)
+
+// A Manager loads and saves sessions. It is safe for concurrent use.
+type Manager struct {
+	config     Config
+	store      Store
+	ownStore   *MemoryStore // made by New, and so closed by Close
+	inMemory   bool
+	touchEvery time.Duration
+	scs        *scs.SessionManager
+}
+
+// New returns a Manager, or an error that names the setting to change.
+func New(c Config) (*Manager, error) {
+	c, err := c.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	m := &Manager{config: c, store: c.Store, touchEvery: min(time.Minute, c.IdleTimeout/10)}
+	if m.store == nil {
+		m.ownStore = new(MemoryStore)
+		m.store = m.ownStore
+	}
+	_, m.inMemory = m.store.(*MemoryStore)
+	// Not scs.New: it starts a goroutine that cannot be stopped without a data race.
+	m.scs = &scs.SessionManager{
+		Lifetime: c.Lifetime, Store: bridge{}, Codec: codec{}, ErrorFunc: c.ErrorHandler,
+		Cookie: scs.SessionCookie{
+			Name: c.CookieName, Path: "/", HttpOnly: true, Secure: !c.InsecureCookie, SameSite: http.SameSiteLaxMode,
+		},
+	}
+	return m, nil
+}
+
+// Config returns the settings in force, with defaults filled in and CookieName
+// in full. Store is nil for the default store.
+func (m *Manager) Config() Config { return m.config }
+
+// SCS returns the scs manager, for the app's own values. Use it inside
+// [Manager.Middleware], without LoadAndSave, and leave its fields as they are.
+//
+// Destroy and Clear sign the user out. RenewToken keeps the user and the
+// deadline. SetDeadline can only shorten a session. MergeSession finds nothing
+// and Iterate fails: use [Manager.List]. Keys includes "__latchkey".
+func (m *Manager) SCS() *scs.SessionManager { return m.scs }
+
+// Close stops the background work of the default store. A [Config.Store] is left
+// to whoever made it.
+func (m *Manager) Close() error {
+	if m.ownStore != nil {
+		return m.ownStore.Close()
+	}
+	return nil
+}
+
+// A Login says whom a new session is for.
+type Login struct {
+	// UserID is required.
+	UserID string
+	// Stamp, Address and UserAgent go into the [Record], the last two cut to 144 bytes.
+	Stamp, Address, UserAgent string
+	// Remember counts only with [Config.RememberMe], and only for a cookie.
+	Remember bool
+}
+
+var errNoUserID = errors.New("session: Login.UserID is empty")
+
+// IssueToken starts a session to be used as a Bearer token.
+func (m *Manager) IssueToken(ctx context.Context, l Login) (token string, r Record, err error) {
+	if l.UserID == "" {
+		return "", Record{}, errNoUserID
+	}
+	r = l.record()
+	r.Bearer = true
+	return m.create(ctx, r, m.config.TokenLifetime, nil)
+}
+
+func (l Login) record() Record {
+	clip := func(s string) string { return strings.ToValidUTF8(s[:min(len(s), 144)], "") }
+	return Record{UserID: l.UserID, Stamp: l.Stamp, Address: clip(l.Address), UserAgent: clip(l.UserAgent)}
+}
+
+// create is the only way in which a session comes to be.
+func (m *Manager) create(ctx context.Context, r Record, lifetime time.Duration, values map[string]any) (string, Record, error) {
+	token, now := newToken(), time.Now().Truncate(time.Microsecond)
+	r.ID, r.Created, r.LastSeen, r.Deadline = idOf(token), now, now, now.Add(lifetime)
+	r.Expires = m.expiry(r, now)
+	var err error
+	if r.Data, err = (codec{}).Encode(r.Deadline, values); err != nil {
+		return "", Record{}, err
+	}
+	if err := m.call(ctx, "create", func(ctx context.Context) error { return m.store.Create(ctx, r) }); err != nil {
+		return "", Record{}, err
+	}
+	return token, r, nil
+}
+
+func (m *Manager) expiry(r Record, now time.Time) time.Time {
+	if idle := now.Add(m.config.IdleTimeout); !r.Remember && idle.Before(r.Deadline) {
+		return idle
+	}
+	return r.Deadline
+}
+
+// find returns the live session of token, and renews its idle timer if that is due.
+func (m *Manager) find(ctx context.Context, token string, bearer bool, now time.Time) (r Record, err error) {
+	id := idOf(token)
+	err = m.call(ctx, "find", func(ctx context.Context) (err error) {
+		r, err = m.store.Find(ctx, id)
+		return err
+	})
+	if err != nil {
+		return Record{}, err
+	}
+	if r.Bearer != bearer || !now.Before(r.Expires) || !now.Before(r.Deadline) {
+		return Record{}, ErrNotFound
+	}
+	if now.Sub(r.LastSeen) >= m.touchEvery {
+		r.LastSeen, r.Expires = now, m.expiry(r, now)
+		err = m.call(ctx, "renew", func(ctx context.Context) error { return m.store.Touch(ctx, id, now, r.Expires) })
+	}
+	return r, err
+}
+
+// call runs one store operation. It has a timeout, and does not end with the
+// request: a sign-out must go through even if the client hangs up.
+func (m *Manager) call(ctx context.Context, what string, op func(context.Context) error) error {
+	if !m.inMemory {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), m.config.StoreTimeout)
+		defer cancel()
+	}
+	err := op(ctx)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return fmt.Errorf("session: store failed to %s: %w", what, err)
+	}
+	return err
+}
+
+// List returns a user's sessions, newest first.
+func (m *Manager) List(ctx context.Context, userID string) (records []Record, err error) {
+	err = m.call(ctx, "list", func(ctx context.Context) (err error) {
+		records, err = m.store.List(ctx, userID)
+		return err
+	})
+	slices.SortFunc(records, func(a, b Record) int {
+		return cmp.Or(b.Created.Compare(a.Created), bytes.Compare(a.ID[:], b.ID[:]))
+	})
+	return records, err
+}
+
+// End ends one session, whoever's it is. If it is that of the request that ctx
+// belongs to, the request goes on as anonymous.
+func (m *Manager) End(ctx context.Context, id ID) error {
+	if err := m.delete(ctx, id); err != nil {
+		return err
+	}
+	if s := From(ctx); s != nil {
+		s.forget(id)
+	}
+	return nil
+}
+
+func (m *Manager) delete(ctx context.Context, id ID) error {
+	return m.call(ctx, "delete", func(ctx context.Context) error { return m.store.Delete(ctx, id) })
+}
+
+// EndUser ends a user's sessions and tokens, but for keep, which may be the zero ID.
+func (m *Manager) EndUser(ctx context.Context, userID string, keep ID) error {
+	return m.call(ctx, "delete", func(ctx context.Context) error { return m.store.DeleteUser(ctx, userID, keep) })
+}
+
+// EndAll ends everyone's sessions. That can take long, so only ctx bounds it.
+func (m *Manager) EndAll(ctx context.Context) error { return m.store.DeleteAll(ctx) }

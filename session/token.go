@@ -1,0 +1,80 @@
+package session
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"net/http"
+	"strings"
+)
+
+// tokenLength is 256 random bits in base64url, the form that scs also makes.
+const tokenLength = 43
+
+// An ID names a session. It is the SHA-256 of the token, so it is safe to store,
+// show and log: it cannot be used to sign in.
+type ID [sha256.Size]byte
+
+// String returns the ID in hex.
+func (id ID) String() string { return hex.EncodeToString(id[:]) }
+
+// MarshalText returns the ID in hex.
+func (id ID) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, id[:]), nil }
+
+// UnmarshalText reads an ID in hex.
+func (id *ID) UnmarshalText(text []byte) error {
+	b, err := hex.AppendDecode(nil, text)
+	if err != nil || len(b) != len(id) {
+		return errors.New("session: an ID is 64 hex digits")
+	}
+	*id = ID(b)
+	return nil
+}
+
+func newToken() string {
+	var b [32]byte
+	rand.Read(b[:])
+	return base64.RawURLEncoding.EncodeToString(b[:])
+}
+
+func idOf(token string) ID {
+	var buf [tokenLength]byte
+	return sha256.Sum256(append(buf[:0], token...))
+}
+
+// wellFormed keeps whatever else a client sends away from the store.
+func wellFormed(token string) bool {
+	if len(token) != tokenLength {
+		return false
+	}
+	for i := range len(token) {
+		if !tokenAlphabet[token[i]] {
+			return false
+		}
+	}
+	return true
+}
+
+var tokenAlphabet = func() (in [256]bool) {
+	for _, c := range []byte("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_") {
+		in[c] = true
+	}
+	return in
+}()
+
+// tokenFrom returns the request's token, or "". A Bearer token of our shape is
+// the only credential looked at. Any other belongs to the app or a proxy.
+func tokenFrom(r *http.Request, cookieName string) (token string, bearer bool) {
+	if values := r.Header["Authorization"]; len(values) > 0 {
+		scheme, rest, _ := strings.Cut(values[0], " ")
+		if rest = strings.TrimLeft(rest, " "); strings.EqualFold(scheme, "Bearer") && wellFormed(rest) {
+			return rest, true
+		}
+	}
+	if c, err := r.Cookie(cookieName); err == nil && wellFormed(c.Value) {
+		return c.Value, false
+	}
+	return "", false
+}
