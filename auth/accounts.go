@@ -1,0 +1,140 @@
+package auth
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+// maxCachedAccounts bounds the cache of Config.RecheckInterval.
+const maxCachedAccounts = 10_000
+
+// accounts calls the UserStore with a timeout, and caches if that was asked for.
+type accounts struct {
+	store    UserStore
+	updater  PasswordUpdater // nil if the store is read-only
+	inMemory bool
+	timeout  time.Duration
+	recheck  time.Duration
+
+	mu    sync.RWMutex
+	cache map[string]cachedAccount
+	drops int // lets a lookup notice that it raced with forget
+}
+
+type cachedAccount struct {
+	account Account
+	until   time.Time
+}
+
+func newAccounts(store UserStore, timeout, recheck time.Duration) *accounts {
+	s := &accounts{store: store, timeout: timeout, recheck: recheck, cache: map[string]cachedAccount{}}
+	s.updater, _ = store.(PasswordUpdater)
+	_, s.inMemory = store.(*MemoryUsers)
+	return s
+}
+
+// storeContext has a timeout, and outlives the request so that a client who
+// hangs up neither undoes a write nor looks like a failing store.
+func storeContext(ctx context.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), timeout)
+}
+
+func (s *accounts) byName(ctx context.Context, name string) (Account, error) {
+	return s.lookup(ctx, UserStore.UserByName, name)
+}
+
+func (s *accounts) byID(ctx context.Context, id string) (Account, error) {
+	return s.lookup(ctx, UserStore.UserByID, id)
+}
+
+func (s *accounts) lookup(ctx context.Context, by func(UserStore, context.Context, string) (Account, error), key string) (Account, error) {
+	if !s.inMemory {
+		var cancel context.CancelFunc
+		ctx, cancel = storeContext(ctx, s.timeout)
+		defer cancel()
+	}
+	account, err := by(s.store, ctx, key)
+	switch {
+	case errors.Is(err, ErrNoUser):
+		return Account{}, ErrNoUser
+	case err != nil:
+		return Account{}, fmt.Errorf("auth: user store failed (for a missing user it must return auth.ErrNoUser): %w", err)
+	case account.ID == "":
+		return Account{}, errors.New("auth: the user store returned an account without an ID; set Account.ID")
+	}
+	return account, nil
+}
+
+// forSession is byID for a session with the given stamp. The cache can only let
+// a session go on; ending one takes a fresh look.
+func (s *accounts) forSession(ctx context.Context, id, stamp string) (Account, error) {
+	if s.recheck == 0 {
+		return s.byID(ctx, id)
+	}
+	now := time.Now()
+	s.mu.RLock()
+	cached, drops := s.cache[id], s.drops
+	s.mu.RUnlock()
+	account := cached.account
+	if !now.Before(cached.until) || account.Disabled || !account.hasStamp(stamp) {
+		var err error
+		if account, err = s.byID(ctx, id); err != nil {
+			return Account{}, err
+		}
+		s.mu.Lock()
+		if s.drops == drops {
+			putBounded(s.cache, maxCachedAccounts, id, cachedAccount{account, now.Add(s.recheck)})
+		}
+		s.mu.Unlock()
+	}
+	account.Roles = slices.Clone(account.Roles)
+	return account, nil
+}
+
+func (s *accounts) update(ctx context.Context, u PasswordUpdate) error {
+	ctx, cancel := storeContext(ctx, s.timeout)
+	defer cancel()
+	defer s.forget(u.UserID)
+	return s.updater.UpdatePassword(ctx, u)
+}
+
+func (s *accounts) forget(id string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.cache, id)
+	s.drops++
+}
+
+// putBounded sets m[key], making room by dropping any other entry.
+func putBounded[V cachedAccount | basicEntry](m map[string]V, limit int, key string, value V) {
+	if _, ok := m[key]; !ok && len(m) >= limit {
+		for other := range m {
+			delete(m, other)
+			break
+		}
+	}
+	m[key] = value
+}
+
+// stamp is what a session is bound to: a digest, so that no session holds a hash.
+// Sessions store it, so it must never change.
+func (a Account) stamp() [16]byte {
+	source := a.Stamp
+	if source == "" {
+		source = strings.TrimRight(a.PasswordHash, " ") // a CHAR column pads what we wrote
+	}
+	var buf [256]byte
+	sum := sha256.Sum256(append(buf[:0], source...))
+	return [16]byte(sum[:16])
+}
+
+func (a Account) hasStamp(stamp string) bool {
+	own := a.stamp()
+	return string(own[:]) == stamp
+}

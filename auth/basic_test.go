@@ -1,0 +1,100 @@
+package auth_test
+
+import (
+	"context"
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/internal/testserver"
+)
+
+var anaBasic = testserver.Basic("ana", password)
+
+func TestBasicIsOptIn(t *testing.T) {
+	a := newApp(t)
+	a.Client().Get("/me", anaBasic).Want(401).WantHeader("WWW-Authenticate", "Bearer")
+	a.wantHashes(0)
+}
+
+func TestBasicSetsTheCookie(t *testing.T) {
+	a := newApp(t, withBasic)
+	for range 2 { // hashed, then recalled
+		c := a.Client()
+		c.Get("/me", anaBasic).Want(200)
+		c.Get("/me").Want(200, "ana")
+	}
+	c := a.signedIn("ana")
+	c.Get("/put/private")
+	c.Get("/me", testserver.Basic("ben", "wrong")).Want(401)
+	c.Get("/get", testserver.Basic("ben", password)).Want(200, "[]")
+	c.Get("/me").Want(200, "ben")
+}
+
+func TestBasicWithoutCookiesPilesUpNoSessions(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newApp(t, withBasic)
+		for range 60 {
+			a.Client().Get("/me", anaBasic).Want(200)
+			time.Sleep(10 * time.Second)
+		}
+		a.wantHashes(10)
+		if n := len(a.sessionsOf("ana")); n != 1 {
+			t.Errorf("%d sessions", n)
+		}
+		a.must(a.EndUserSessions(t.Context(), "id-ana"))
+		a.Client().Get("/me", anaBasic).Want(200)
+		a.Client().Get("/me", testserver.Basic("ana", "wrong")).Want(401)
+	})
+}
+
+func TestParallelCorrectBasicAllSucceed(t *testing.T) {
+	onBothStores(t, func(t *testing.T, a *app) {
+		a.put("ana", "{noop}"+password)
+		got := parallel(300, func(int) testserver.Response { return a.Client().Get("/me", anaBasic) })
+		if got[200] != 300 || len(a.sessionsOf("ana")) != 1 {
+			t.Errorf("statuses %v, %d sessions", got, len(a.sessionsOf("ana")))
+		}
+		a.wantHashes(1)
+	}, withBasic)
+}
+
+func TestOnlyOtherClientsGetTheBasicChallenge(t *testing.T) {
+	c := newApp(t, withBasic).Client()
+	c.Get("/me").Want(401).WantHeader("WWW-Authenticate", `Basic realm="sign in", charset="UTF-8"`)
+	c.Get("/me", header{"Sec-Fetch-Mode", "cors"}).Want(401).WantHeader("WWW-Authenticate", "Bearer")
+	c.Get("/me", header{"User-Agent", "Mozilla/5.0"}).Want(401).WantHeader("WWW-Authenticate", "Bearer")
+	c.Get("/me", navigate, testserver.Basic("ana", "wrong")).WantRedirect("/login?next=%2Fme").WantHeader("WWW-Authenticate", "")
+}
+
+func TestTheBasicCacheIsNoWayAroundTheThrottle(t *testing.T) {
+	t.Run("throttled", func(t *testing.T) {
+		a := newApp(t, withBasic)
+		a.Client().Get("/me", anaBasic).Want(200)
+		for i := range 10 {
+			a.Client().Get("/me", testserver.Basic("ana", fmt.Sprint(i))).Want(401)
+		}
+		a.Client().Get("/me", anaBasic).Want(429)
+	})
+	// A guess that is not answered at once is wrong, so leaving the queue must not be free.
+	t.Run("abandoned", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			a := newApp(t, withBasic, func(_ *app, c *auth.Config) { c.Hashing.MaxCores = 1 })
+			a.Client().Get("/me", anaBasic).Want(200)
+			release := make(chan bool)
+			a.encoder.during(func(string) { <-release })
+			go login(a.ClientAt("192.0.2.9"), "ben", password)
+			synctest.Wait()
+			for i := range 10 {
+				ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+				_, _ = a.Client().Try(ctx, "GET", "/me", "", testserver.Basic("ana", fmt.Sprint(i)))
+				cancel()
+			}
+			a.Client().Get("/me", anaBasic).Want(429)
+			close(release)
+			synctest.Wait()
+		})
+	})
+}

@@ -1,0 +1,117 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/go-playground/validator/v10"
+
+	"github.com/latchkey-go/latchkey/passwordenc"
+	"github.com/latchkey-go/latchkey/session"
+)
+
+// Config sets up an [Auth]. Only Users is required; the rest is safe when zero.
+type Config struct {
+	// Users finds accounts. If it is also a [PasswordUpdater], passwords can be
+	// changed and old hashes are upgraded at sign-in.
+	Users UserStore
+	// RecheckInterval lets each server remember an account for this long. Changes
+	// made elsewhere, such as disabling it, then take up to this long to hold. By
+	// default the account is looked up on every request.
+	RecheckInterval time.Duration
+
+	// Session sets the store, the lifetimes and the cookie. Its StoreTimeout also
+	// bounds calls to Users and to the throttle's store.
+	Session session.Config
+	// MaxSessions caps the sessions and tokens of one user: a sign-in beyond it
+	// ends the oldest. By default there is no cap.
+	MaxSessions int
+	// Basic lets clients sign in with HTTP Basic on any request.
+	Basic bool
+
+	// Encoder hashes and verifies passwords. The default is [passwordenc.Recommended].
+	Encoder passwordenc.Encoder
+	// DisableRehash leaves old hashes as they are at sign-in.
+	DisableRehash bool
+	// Hashing bounds the hashes in flight.
+	Hashing Hashing
+	// MinFailureTime is the least time that a failed password check takes. Failures
+	// already take as long as one hash by Encoder. If the table holds slower hashes,
+	// set this above the slowest, or their accounts can be told from unknown ones.
+	MinFailureTime time.Duration
+	// Throttle limits password guesses.
+	Throttle Throttle
+	// Policy vets new passwords. The default is a [PasswordPolicy] whose Words hold AppName.
+	Policy PasswordChecker
+
+	// TrustedOrigins may send unsafe requests with the user's cookie. Each is
+	// exact, such as "https://app.example.com".
+	TrustedOrigins []string
+	// InsecureCrossOriginPatterns are [http.ServeMux] patterns, such as
+	// "POST /saml/acs", that any site may send unsafe requests to.
+	InsecureCrossOriginPatterns []string
+
+	// Prefix is what browsers see in front of Paths, such as "/app". By default it is
+	// where Middleware is mounted. Set it when a proxy strips it, or when Mount and
+	// Middleware are at different levels; "/" means none.
+	Prefix string
+	// Paths says where the handlers are.
+	Paths Paths
+	// ChangePasswordURL is where /.well-known/change-password leads: a full path or
+	// an absolute URL. The default is Paths.ChangePassword.
+	ChangePasswordURL string
+
+	// AppName is shown on the pages.
+	AppName string
+	// Pages replaces built-in pages.
+	Pages Pages
+	// Translate returns the text for a key of [DefaultText], or "" for the English.
+	Translate func(r *http.Request, key string) string
+
+	// OnEvent is called for each [Event], before the response: keep it quick.
+	OnEvent func(context.Context, Event)
+	// Logger gets a line for each event and error. The default is [slog.Default].
+	Logger *slog.Logger
+}
+
+func (c Config) withDefaults(v *validator.Validate) (Config, error) {
+	if c.Users == nil {
+		return c, errors.New("auth: Config.Users is nil; give it a UserStore, such as new(auth.MemoryUsers)")
+	}
+	for name, n := range map[string]int64{
+		"RecheckInterval": int64(c.RecheckInterval), "MaxSessions": int64(c.MaxSessions), "MinFailureTime": int64(c.MinFailureTime),
+		"Hashing.MaxCores": int64(c.Hashing.MaxCores), "Hashing.MaxMemory": c.Hashing.MaxMemory,
+		"Hashing.MaxQueue": int64(c.Hashing.MaxQueue), "Hashing.MaxWait": int64(c.Hashing.MaxWait),
+		"Throttle.AccountAndAddress": c.Throttle.AccountAndAddress.least(), "Throttle.Account": c.Throttle.Account.least(),
+		"Throttle.Address": c.Throttle.Address.least(), "Throttle.KnownAddressFor": int64(c.Throttle.KnownAddressFor),
+	} {
+		if v.Var(n, "gte=0") != nil {
+			return c, fmt.Errorf("auth: Config.%s is negative; leave it zero for the default", name)
+		}
+	}
+	if c.Prefix != "" && !plainPath(c.Prefix) {
+		return c, fmt.Errorf("auth: Config.Prefix is %q; it must be a plain path such as /app", c.Prefix)
+	}
+	var err error
+	if c.Paths, err = c.Paths.withDefaults(); err != nil {
+		return c, err
+	}
+	if c.Encoder == nil {
+		c.Encoder = passwordenc.Recommended()
+	}
+	if c.Policy == nil {
+		c.Policy = PasswordPolicy{Words: []string{c.AppName}}
+	}
+	if p, ok := builtInPolicy(c.Policy); ok && v.Var(p.MinLength, "gte=0,lte=256") != nil {
+		return c, errors.New("auth: Config.Policy: MinLength must be 0 to 256")
+	}
+	c.Hashing = c.Hashing.withDefaults()
+	c.Throttle = c.Throttle.withDefaults(c.Session.Store)
+	c.Logger = cmp.Or(c.Logger, slog.Default())
+	return c, nil
+}

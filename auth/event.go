@@ -1,0 +1,110 @@
+package auth
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/latchkey-go/latchkey/session"
+)
+
+// An Event is something for an audit log, a metric or a notice to the user. It
+// holds no password, hash or token. Fields that do not apply are zero.
+type Event struct {
+	Kind EventKind
+	Time time.Time
+	// User is zero for a name that does not exist, which is often a password typed
+	// in the wrong field, and when everyone's sessions are ended. For a revocation
+	// it may hold only the ID.
+	User   User
+	Method Method
+	Reason Reason
+	// Session is the one that began or ended. It is zero when several ended.
+	Session session.ID
+	// Address and UserAgent are the client's. UserAgent is cut to 256 bytes.
+	Address   netip.Addr
+	UserAgent string
+	// Err is what is wrong with an unreadable hash, or why a rehash was not stored.
+	Err error
+}
+
+// An EventKind says what happened. Later releases may add kinds, methods and reasons.
+type EventKind string
+
+// The kinds of [Event].
+const (
+	EventSignIn          EventKind = "sign_in"  // a session or token was issued
+	EventSignOut         EventKind = "sign_out" // the caller ended their own session
+	EventFailure         EventKind = "failure"  // a password check failed, for Reason
+	EventThrottled       EventKind = "throttled"
+	EventBusy            EventKind = "busy" // there was no room to hash
+	EventRehash          EventKind = "rehash"
+	EventPasswordChanged EventKind = "password_changed"
+	EventRevoked         EventKind = "revoked" // sessions were ended, for Reason
+)
+
+// A Method is the way in which a password, or a user, was presented.
+type Method string
+
+// The methods of an [Event].
+const (
+	MethodLogin          Method = "login" // the login handler, by form or JSON
+	MethodBasic          Method = "basic"
+	MethodToken          Method = "token"
+	MethodConfirm        Method = "confirm_password"
+	MethodChangePassword Method = "change_password"
+	MethodCall           Method = "call" // Authenticate or SetPassword
+	MethodVouch          Method = "vouch"
+)
+
+// A Reason is the real cause of a failure or a revocation. Clients are not told it.
+type Reason string
+
+// The reasons of an [Event].
+const (
+	ReasonUnknownUser     Reason = "unknown_user"
+	ReasonDisabled        Reason = "disabled"
+	ReasonWrongPassword   Reason = "wrong_password"
+	ReasonNoPassword      Reason = "no_password"
+	ReasonUnreadableHash  Reason = "unreadable_hash"
+	ReasonPasswordChanged Reason = "password_changed"
+	ReasonRequested       Reason = "requested" // by the user or an operator
+	ReasonSessionCap      Reason = "session_cap"
+)
+
+func (a *Auth) emitFor(r *http.Request, e Event) {
+	agent := r.UserAgent()
+	e.Address, e.UserAgent = a.clientAddress(r), agent[:min(len(agent), 256)]
+	a.emit(r.Context(), e)
+}
+
+func (a *Auth) emit(ctx context.Context, e Event) {
+	e.Time = time.Now()
+	attrs := make([]slog.Attr, 0, 8)
+	add := func(key, value string, applies bool) {
+		if applies && value != "" {
+			attrs = append(attrs, slog.String(key, value))
+		}
+	}
+	add("event", string(e.Kind), true)
+	add("method", string(e.Method), true)
+	add("reason", string(e.Reason), true)
+	add("user_id", e.User.ID, true)
+	add("username", e.User.Username, true)
+	add("address", e.Address.String(), e.Address.IsValid())
+	add("session_id", e.Session.String(), e.Session != session.ID{})
+
+	level := slog.LevelInfo
+	if e.Err != nil {
+		level = slog.LevelError
+		add("error", e.Err.Error(), true)
+	} else if e.Kind == EventFailure || e.Kind == EventThrottled || e.Kind == EventBusy {
+		level = slog.LevelWarn
+	}
+	a.config.Logger.LogAttrs(ctx, level, "auth", attrs...)
+	if a.config.OnEvent != nil {
+		a.config.OnEvent(context.WithoutCancel(ctx), e)
+	}
+}

@@ -1,0 +1,76 @@
+package auth
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// A Refusal is an error whose Message may be shown to the person who caused it.
+// [errors.Is] compares refusals by Code.
+type Refusal struct {
+	// Code is the "error" of a JSON answer, and the key for [Config.Translate].
+	Code string
+	// Message says what to do, in English.
+	Message string
+	// Status is the HTTP status. Zero means 400.
+	Status int
+	// RetryAfter is how long to wait, if waiting will help.
+	RetryAfter time.Duration
+
+	number int    // stands for {n} in a translation
+	field  string // the form field at fault
+}
+
+// Error returns the code and the message.
+func (r *Refusal) Error() string { return "auth: " + r.Code + ": " + r.Message }
+
+// Is reports whether target is a Refusal with the same Code.
+func (r *Refusal) Is(target error) bool {
+	other, ok := target.(*Refusal)
+	return ok && other.Code == r.Code
+}
+
+// The refusals that callers most often tell apart. Use [errors.Is].
+var (
+	// ErrInvalidCredentials is the one answer for an unknown user, a wrong password, a
+	// disabled account and an unreadable hash. The [Event] has the real reason.
+	ErrInvalidCredentials error = refuse(http.StatusUnauthorized, "invalid_credentials")
+	// ErrNotSignedIn means that the request has no user.
+	ErrNotSignedIn error = refuse(http.StatusUnauthorized, "not_signed_in")
+	// ErrThrottled means that a limit of [Throttle] was reached.
+	ErrThrottled error = throttledFor(time.Minute)
+	// ErrBusy means that a limit of [Hashing] was reached.
+	ErrBusy error = refuse(http.StatusServiceUnavailable, "busy").after(2 * time.Second)
+)
+
+var (
+	errForbidden            = refuse(http.StatusForbidden, "forbidden")
+	errConfirmationRequired = refuse(http.StatusForbidden, "confirmation_required")
+	errWrongPassword        = refuse(http.StatusForbidden, "wrong_password") // not 401: the session is good
+	errReadOnly             = refuse(http.StatusForbidden, "read_only")
+	errCrossOrigin          = refuse(http.StatusForbidden, "cross_origin")
+	errPlainHTTP            = refuse(http.StatusForbidden, "cookie_needs_https")
+	errUnavailable          = refuse(http.StatusServiceUnavailable, "unavailable").after(5 * time.Second)
+	errChangedButFailed     = refuse(http.StatusServiceUnavailable, "password_changed_sign_in")
+)
+
+func refuse(status int, code string) *Refusal { return refuseNumber(status, code, 0) }
+
+func refuseNumber(status int, code string, n int) *Refusal {
+	return &Refusal{Code: code, Message: fillNumber(english[code], n), Status: status, number: n}
+}
+
+func (r *Refusal) after(wait time.Duration) *Refusal {
+	r.RetryAfter = wait
+	return r
+}
+
+func throttledFor(wait time.Duration) *Refusal {
+	return refuseNumber(http.StatusTooManyRequests, "throttled", roundUp(wait, time.Minute)).after(wait)
+}
+
+func roundUp(d, unit time.Duration) int { return int((d + unit - 1) / unit) }
+
+func fillNumber(text string, n int) string { return strings.ReplaceAll(text, "{n}", strconv.Itoa(n)) }

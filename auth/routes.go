@@ -1,0 +1,58 @@
+package auth
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/latchkey-go/latchkey/wellknown"
+)
+
+// A Router is a chi.Router, an [http.ServeMux] or the like.
+type Router interface {
+	Handle(pattern string, handler http.Handler)
+}
+
+// Mount adds every handler to r, at [Config.Paths], and the well-known
+// change-password URL. That URL must be at the root of the site: if r is not, see
+// package wellknown.
+func (a *Auth) Mount(r Router) {
+	p := a.config.Paths
+	for path, handler := range map[string]http.Handler{
+		p.Login: a.LoginHandler(), p.Logout: a.LogoutHandler(), p.Token: a.TokenHandler(),
+		p.ChangePassword: a.ChangePasswordHandler(), p.ConfirmPassword: a.ConfirmPasswordHandler(), p.Sessions: a.SessionsHandler(),
+		wellknown.ChangePasswordPath: a.wellKnown, wellknown.ProbePath: a.wellKnown,
+	} {
+		if path != omitted {
+			r.Handle(path, handler)
+		}
+	}
+	a.mounted.Store(true)
+}
+
+// endpoint is what every built-in handler has in common. It brings its own
+// Middleware, so that it can be mounted alone. get may be nil.
+func (a *Auth) endpoint(path string, get, post http.HandlerFunc) http.Handler {
+	return a.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// A handler knows its own path, so it can tell its prefix wherever Middleware is.
+		if strings.HasSuffix(requestURL(r).Path, path) {
+			visitFrom(r.Context()).below = path
+		}
+		w.Header().Set("Cache-Control", "no-store")
+		switch {
+		case get != nil && (r.Method == http.MethodGet || r.Method == http.MethodHead):
+			get(w, r)
+		case r.Method != http.MethodPost:
+			if w.Header().Set("Allow", "POST"); get != nil {
+				w.Header().Set("Allow", "GET, HEAD, POST")
+			}
+			a.Error(w, r, refuse(http.StatusMethodNotAllowed, "method_not_allowed"))
+		default:
+			// Anonymous requests are checked too, or another site could sign a visitor in.
+			if err := a.checkOrigin(r); err != nil {
+				a.Error(w, r, err)
+				return
+			}
+			post(w, r)
+		}
+	}))
+}

@@ -1,0 +1,84 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+)
+
+// A User is who a request is from. It holds no secret.
+type User struct {
+	// ID never changes and is never given to another account. It is required.
+	ID       string   `json:"id"`
+	Username string   `json:"username"`
+	Roles    []string `json:"roles"`
+}
+
+// HasRole reports whether u has role. Roles are case-sensitive.
+func (u User) HasRole(role string) bool { return slices.Contains(u.Roles, role) }
+
+// An Account is a [User] as a [UserStore] holds it. Printing it, logging it or
+// encoding it as JSON leaves out PasswordHash and Stamp.
+type Account struct {
+	User
+	// PasswordHash is the stored value, or "" for an account without a password.
+	PasswordHash string `json:"-"`
+	// Disabled refuses sign-ins and ends sessions.
+	Disabled bool `json:"disabled"`
+	// Stamp is optional. Sessions end when it changes, so it must change with the
+	// password and stay the same across a rehash. When it is empty the hash takes
+	// its place, and a rehash then signs the user out on their other devices.
+	Stamp string `json:"-"`
+}
+
+// Format implements [fmt.Formatter], without the secrets.
+func (a Account) Format(f fmt.State, _ rune) {
+	_, _ = fmt.Fprintf(f, "{ID:%q Username:%q Roles:%q Disabled:%t}", a.ID, a.Username, a.Roles, a.Disabled)
+}
+
+// LogValue implements [slog.LogValuer], without the secrets.
+func (a Account) LogValue() slog.Value {
+	return slog.GroupValue(slog.String("id", a.ID), slog.String("username", a.Username), slog.Bool("disabled", a.Disabled))
+}
+
+// A UserStore finds accounts. Its methods return [ErrNoUser] when there is none;
+// any other error gives a 503. They must return when ctx ends.
+type UserStore interface {
+	// UserByName is called to check a password. The name is as typed, less
+	// surrounding space: valid UTF-8 of at most 256 bytes with no control
+	// characters. It may be any name that you accept, such as an e-mail address.
+	UserByName(ctx context.Context, name string) (Account, error)
+	// UserByID is called on every signed-in request.
+	UserByID(ctx context.Context, id string) (Account, error)
+}
+
+// A PasswordUpdater is a [UserStore] that can write hashes.
+type PasswordUpdater interface {
+	// UpdatePassword stores u.NewHash if the account still has u.OldHash, in one
+	// atomic step, and otherwise returns [ErrConflict].
+	UpdatePassword(ctx context.Context, u PasswordUpdate) error
+}
+
+// A PasswordUpdate replaces one hash by another. Printing it, logging it or
+// encoding it as JSON leaves out the hashes.
+type PasswordUpdate struct {
+	UserID           string
+	OldHash, NewHash string `json:"-"`
+	// Rehash is set when the password is the same, so [Account.Stamp] must stay.
+	Rehash bool
+}
+
+// Format implements [fmt.Formatter], without the hashes.
+func (u PasswordUpdate) Format(f fmt.State, _ rune) {
+	_, _ = fmt.Fprintf(f, "{UserID:%q Rehash:%t}", u.UserID, u.Rehash)
+}
+
+// Errors for a [UserStore] to return.
+var (
+	// ErrNoUser means that there is no such account.
+	ErrNoUser = errors.New("auth: no such user")
+	// ErrConflict means that the account no longer has [PasswordUpdate.OldHash].
+	ErrConflict = errors.New("auth: the password was changed by someone else")
+)
