@@ -37,6 +37,9 @@ func (h Hashing) withDefaults() Hashing {
 	}
 }
 
+// decoyPassword is hashed only for the time that it takes.
+const decoyPassword = "decoy"
+
 // hasher shares out cores and memory, and knows what a current hash costs.
 type hasher struct {
 	encoder       passwordenc.Encoder
@@ -116,7 +119,8 @@ func (h *hasher) acquire(ctx context.Context, cores, memory int64) error {
 // verify checks a password and reports how long that took.
 func (h *hasher) verify(password, stored string) (time.Duration, error) {
 	if password == "" || len(password) > maxPasswordBytes {
-		return 0, passwordenc.ErrMismatch
+		took, _ := h.verify(decoyPassword, stored)
+		return took, passwordenc.ErrMismatch
 	}
 	began := time.Now()
 	err := h.encoder.Verify(password, stored)
@@ -132,13 +136,13 @@ func (h *hasher) isCurrent(stored string) bool {
 }
 
 // decoy does the work of a wrong password against a current hash.
-func (h *hasher) decoy() { _, _ = h.verify("decoy", h.decoyHash) }
+func (h *hasher) decoy() { _, _ = h.verify(decoyPassword, h.decoyHash) }
 
 // pad makes a failed verify last as long as a current hash does, and returns that time.
 func (h *hasher) pad(stored string, took time.Duration) (usual time.Duration) {
 	usual = time.Duration(h.usual.Load())
 	switch {
-	case took > 0 && h.isCurrent(stored):
+	case h.isCurrent(stored):
 	case took <= usual/20:
 		// Real work follows the machine's load better than any estimate.
 		h.decoy()
