@@ -12,6 +12,7 @@ import (
 
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/internal/testserver"
+	"github.com/latchkey-go/latchkey/store/storetest"
 )
 
 func fail(c *client, name string, times int) {
@@ -158,4 +159,8 @@ func TestForwardedAddresses(t *testing.T) {
 			t.Errorf("%s: %d warnings", name, n)
 		}
 	}
+}
+
+func TestMemoryCountersConform(t *testing.T) {
+	storetest.Run(t, storetest.Stores{Counters: auth.NewMemoryCounters()})
 }

@@ -1,0 +1,154 @@
+package sqlstore_test
+
+import (
+	"database/sql"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/internal/testdb"
+	"github.com/latchkey-go/latchkey/internal/testserver"
+	"github.com/latchkey-go/latchkey/passwordenc"
+	"github.com/latchkey-go/latchkey/store/sqlstore"
+	"github.com/latchkey-go/latchkey/store/storetest"
+)
+
+const md5OfPassword = "{MD5}5f4dcc3b5aa765d61d8327deb882cf99"
+
+func springTables(t *testing.T, db *sql.DB, text, password, enabled string) {
+	testdb.Exec(t, db, "DROP TABLE IF EXISTS authorities", "DROP TABLE IF EXISTS users",
+		fmt.Sprintf("CREATE TABLE users (username %s(50) NOT NULL PRIMARY KEY, password %s, enabled %s NOT NULL)", text, password, enabled),
+		fmt.Sprintf("CREATE TABLE authorities (username %[1]s(50) NOT NULL, authority %[1]s(50) NOT NULL, FOREIGN KEY (username) REFERENCES users (username))", text),
+		// SQLite pads nothing itself, but keeps what an import from elsewhere brings.
+		"INSERT INTO users VALUES ('ana', '"+md5OfPassword+"   ', TRUE), ('off', '{noop}password', FALSE), ('sso', NULL, TRUE), ('ren\u00e9', '{noop}password', TRUE)",
+		"INSERT INTO authorities VALUES ('ana', 'ROLE_ADMIN  '), ('ana', 'reports:read'), ('ren\u00e9', 'ADMIN')")
+}
+
+type tableApp struct {
+	*testserver.Server
+	*auth.Auth
+}
+
+func serveTable(t *testing.T, db *sql.DB, q sqlstore.Queries) tableApp {
+	users, err := sqlstore.NewTable(t.Context(), db, q)
+	must(t, err)
+	encoder, err := passwordenc.New(passwordenc.Config{ID: "bcrypt", Encoders: map[string]passwordenc.Encoder{"bcrypt": passwordenc.Bcrypt{Cost: 4}}})
+	must(t, err)
+	a, err := auth.New(auth.Config{Users: users, Encoder: encoder, Logger: slog.New(slog.DiscardHandler)})
+	must(t, err)
+	t.Cleanup(func() { a.Close() })
+	mux := http.NewServeMux()
+	a.Mount(mux)
+	mux.Handle("/admin", a.RequireRole("ADMIN")(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})))
+	return tableApp{testserver.New(t, a.Middleware(mux)), a}
+}
+
+func (a tableApp) login(name, password string, want int) *testserver.Client {
+	c := a.Client()
+	c.Form("/login", testserver.Fields{"username": name, "password": password}, testserver.Header{"Accept", "application/json"}).Want(want)
+	return c
+}
+
+func anasHash(t *testing.T, db *sql.DB) (hash string) {
+	must(t, db.QueryRow("SELECT password FROM users WHERE username = 'ana'").Scan(&hash))
+	return strings.TrimSpace(hash)
+}
+
+func springScenario(t *testing.T, db *sql.DB, q sqlstore.Queries) {
+	change := testserver.Fields{"current_password": "password", "new_password": "a new long password"}
+	readOnly := q
+	readOnly.UpdatePassword = ""
+	serveTable(t, db, readOnly).login("ana", "password", 200).JSON("/change-password", change).Want(403, "read_only")
+	if anasHash(t, db) != md5OfPassword {
+		t.Error("a read-only table was written to")
+	}
+
+	a := serveTable(t, db, q)
+	for _, name := range []string{"off", "sso", "nobody", "ana\x00", "\xff", "\U0001F511", "ana' --"} {
+		a.login(name, "password", 401)
+	}
+	a.login("rene\u0301", "password", 200).Get("/admin").Want(403) // an authority is not a role
+	c := a.login("ana ", "password", 200)
+	c.Get("/admin").Want(200)
+	if hash := anasHash(t, db); !strings.HasPrefix(hash, "{bcrypt}") {
+		t.Errorf("no rehash: %s", hash)
+	}
+	c.JSON("/change-password", change).Want(204)
+	c.Get("/admin").Want(200)
+	testdb.Exec(t, db, "UPDATE users SET password = '{noop}set by Spring' WHERE username = 'ana'")
+	c.Get("/admin").Want(401)
+
+	must(t, a.SetPassword(t.Context(), "sso", "a first password"))
+	a.login("sso", "a first password", 200)
+}
+
+func testSpring(t *testing.T, b backend) {
+	q := sqlstore.SpringQueries(b.dialect)
+	var db *sql.DB
+	for _, text := range []string{"VARCHAR", "CHAR"} {
+		db = b.connect() // the old pool has cached statements on the old types
+		t.Run(text, func(t *testing.T) {
+			springTables(t, db, text, text+"(200)", "BOOLEAN")
+			springScenario(t, db, q)
+		})
+	}
+	users, err := sqlstore.NewTable(t.Context(), db, q)
+	must(t, err)
+	storetest.Run(t, storetest.Stores{Users: users, AddUser: func(a auth.Account) error {
+		name := strings.ReplaceAll(a.Username, "'", "''")
+		testdb.Exec(t, db, fmt.Sprintf("INSERT INTO users VALUES ('%s', '%s', TRUE)", name, a.PasswordHash))
+		for _, role := range a.Roles {
+			testdb.Exec(t, db, fmt.Sprintf("INSERT INTO authorities VALUES ('%s', 'ROLE_%s')", name, role))
+		}
+		return nil
+	}})
+
+	t.Run("a narrow column loses no password", func(t *testing.T) {
+		db := b.connect()
+		springTables(t, db, "VARCHAR", "VARCHAR(50)", "BOOLEAN")
+		a := serveTable(t, db, q)
+		a.login("ana", "password", 200).Get("/admin").Want(200)
+		a.login("ana", "password", 200)
+	})
+}
+
+func TestSpringTables(t *testing.T) {
+	onEach(t, testSpring)
+	t.Run("MariaDB", func(t *testing.T) {
+		t.Parallel()
+		url := testdb.MariaDB(t).URL + "?sql_mode=''" // which cuts long values silently
+		b := backend{sqlstore.MySQL, func() *sql.DB { return testdb.Open(t, "mysql", url) }}
+		testSpring(t, b)
+		t.Run("Hibernate's BIT", func(t *testing.T) {
+			db := b.connect()
+			springTables(t, db, "VARCHAR", "VARCHAR(255)", "BIT(1)")
+			springScenario(t, db, sqlstore.SpringQueries(sqlstore.MySQL))
+		})
+	})
+}
+
+func TestOwnQueries(t *testing.T) {
+	onEach(t, func(t *testing.T, b backend) {
+		db := b.connect()
+		testdb.Exec(t, db, "CREATE TABLE people (id INTEGER PRIMARY KEY, email TEXT, secret TEXT)",
+			"INSERT INTO people VALUES (7, 'Ana@example.com', '{noop}password'), (8, 'twin', '{noop}password'), (9, 'TWIN', '{noop}password')")
+		const columns = "SELECT id, email, secret, 1 FROM people WHERE "
+		q := sqlstore.Queries{
+			UserByName: columns + "lower(email) = lower($1)", UserByID: columns + "id = $1",
+			UpdatePassword: "UPDATE people SET secret = $1 WHERE id = $2 AND secret = $3",
+		}
+		a := serveTable(t, db, q)
+		a.login("ana@example.com", "password", 200).Get("/sessions").Want(200)
+		a.login("twin", "password", 401)
+
+		for _, bad := range []string{"SELECT id FROM people WHERE id = $1", "SELECT 1, 2, 3, 4 FROM missing WHERE id = $1", ""} {
+			q.UserByID = bad
+			if _, err := sqlstore.NewTable(t.Context(), db, q); err == nil || !strings.Contains(err.Error(), "Queries.UserByID") {
+				t.Errorf("%q: %v", bad, err)
+			}
+		}
+	})
+}
