@@ -5,6 +5,13 @@ import (
 	"fmt"
 )
 
+const (
+	defaultMaxBcryptCost = 18
+	defaultMaxIterations = 20_000_000
+	defaultMaxMemory     = 1 << 30
+	defaultMaxMemoryWork = 16 << 30
+)
+
 // Limits caps the work that a value can demand, so that one bad row cannot
 // exhaust a server. It is checked before any hashing. A zero field takes its
 // default, which is above what real systems use.
@@ -25,17 +32,17 @@ func (l Limits) Check(info Info) error {
 		return fmt.Errorf("%w: %s asks for %s %d and the limit is %d; if that is intended, raise Limits.%s",
 			ErrOverLimit, info.Format, what, got, limit, field)
 	}
-	if limit := cmp.Or(l.MaxBcryptCost, 18); info.BcryptCost > limit {
+	if limit := cmp.Or(l.MaxBcryptCost, defaultMaxBcryptCost); info.BcryptCost > limit {
 		return over("cost", int64(info.BcryptCost), int64(limit), "MaxBcryptCost")
 	}
-	if limit := cmp.Or(l.MaxIterations, 20_000_000); info.Iterations > limit {
+	if limit := cmp.Or(l.MaxIterations, defaultMaxIterations); info.Iterations > limit {
 		return over("an iteration count of", info.Iterations, limit, "MaxIterations")
 	}
-	if limit := cmp.Or(l.MaxMemory, 1<<30); info.Memory > limit {
+	if limit := cmp.Or(l.MaxMemory, defaultMaxMemory); info.Memory > limit {
 		return over("memory, in bytes, of", info.Memory, limit, "MaxMemory")
 	}
 	if info.Memory > 0 {
-		if limit := cmp.Or(l.MaxMemoryWork, 16<<30) / info.Memory; info.Passes > limit {
+		if limit := cmp.Or(l.MaxMemoryWork, defaultMaxMemoryWork) / info.Memory; info.Passes > limit {
 			return over("a pass count of", info.Passes, limit, "MaxMemoryWork")
 		}
 	}
