@@ -1,0 +1,62 @@
+package main
+
+import (
+	_ "embed"
+	"encoding/json"
+	"html/template"
+	"io"
+	"net/http"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/latchkey-go/latchkey/auth"
+)
+
+func routes(a *auth.Auth) http.Handler {
+	r := chi.NewRouter()
+	r.Get("/healthz", healthz)
+	r.Group(func(r chi.Router) {
+		r.Use(a.Middleware)
+		a.Mount(r)
+		r.Get("/", page("Home", "Anyone can see this page."))
+		r.With(a.Require).Get("/account", page("Account", "Only people who are signed in can see this page."))
+		r.With(a.RequireRole("ADMIN")).Get("/admin", page("Admin", "Only the role ADMIN can see this page."))
+		r.With(a.RequireAPI).Get("/api/me", me)
+	})
+	return r
+}
+
+func healthz(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = io.WriteString(w, `{"status":"ok"}`+"\n")
+}
+
+func me(w http.ResponseWriter, r *http.Request) {
+	user, _ := auth.UserFrom(r.Context())
+	if user.Roles == nil {
+		user.Roles = []string{}
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(struct {
+		Username string   `json:"username"`
+		Roles    []string `json:"roles"`
+	}{user.Username, user.Roles})
+}
+
+var (
+	//go:embed page.html
+	pageHTML     string
+	pageTemplate = template.Must(template.New("page").Parse(pageHTML))
+)
+
+func page(title, text string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		user, _ := auth.UserFrom(r.Context())
+		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		w.Header().Set("Cache-Control", "no-store") // the public page names the user too
+		_ = pageTemplate.Execute(w, struct {
+			Title, Text string
+			User        auth.User
+		}{title, text, user})
+	}
+}
