@@ -1,0 +1,98 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/latchkey-go/latchkey/cmd/latchkey/internal/userfile"
+)
+
+var auditCommand = command{
+	name: "audit", arguments: "[flags] FILE", minArgs: 1, maxArgs: 1,
+	summary: "Count the hashes in a file by format and strength",
+	details: `FILE is CSV with a header, an htpasswd file or one hash a line; - is standard input.
+Nothing is hashed and no hash is printed. The exit code is 0 whatever is found.`,
+	examples: `latchkey audit users.csv
+latchkey audit --json .htpasswd
+latchkey audit --add-ids fixed.csv users.csv`,
+	define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+		options := fileFlags(flags)
+		asJSON := flags.Bool("json", false, "print JSON")
+		maxLines := flags.Int("max-lines", 50, "the `number` of line numbers to list for each finding; 0 lists all")
+		copyPath := flags.String("add-ids", "", "write a copy to this new `file`, with the {id} added where only one fits")
+		return func(args []string) error {
+			if *maxLines < 0 {
+				return usageErrorf("--max-lines cannot be negative")
+			}
+			report := newReport(*maxLines)
+			err := c.readFile(args[0], *options, func(r *userfile.Reader) error {
+				if *copyPath == "" {
+					return audit(r, report, nil)
+				}
+				return writeNew(*copyPath, r, func(w io.Writer) error { return audit(r, report, w) })
+			})
+			if err != nil {
+				return err
+			}
+			if *copyPath != "" {
+				c.notef("Wrote %s, with an {id} added to %s.", *copyPath, plural(report.CanAddID, "hash", "hashes"))
+			}
+			if *asJSON {
+				return report.writeJSON(c.stdout)
+			}
+			return report.writeText(c.stdout)
+		}
+	},
+}
+
+// audit fills report, and writes the copy with ids to fixed unless that is nil.
+func audit(r *userfile.Reader, report *report, fixed io.Writer) error {
+	report.Kind = r.Kind()
+	for row := range r.Rows() {
+		var f finding
+		if !row.Skip {
+			if f = classify(row.Hash); row.Err != nil {
+				f = damagedBy(row.Err)
+			}
+			report.add(f, row.Line)
+		}
+		if fixed == nil {
+			continue
+		}
+		if f.MissingID != "" {
+			row.Raw = row.Raw[:row.HashAt] + "{" + f.MissingID + "}" + row.Raw[row.HashAt:]
+		}
+		if _, err := io.WriteString(fixed, row.Raw); err != nil {
+			return err
+		}
+	}
+	return r.Err()
+}
+
+// writeNew makes a file in r's encoding that only its owner can read. It overwrites
+// nothing, and leaves nothing behind if it fails.
+func writeNew(path string, r *userfile.Reader, fill func(io.Writer) error) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600) //nolint:gosec // the operator's choice
+	if errors.Is(err, os.ErrExist) {
+		return fmt.Errorf("%s exists; choose a new name for the copy", path)
+	} else if err != nil {
+		return err
+	}
+	encoded := r.Encoder(f)
+	buffered := bufio.NewWriterSize(encoded, 64<<10)
+	if err = errors.Join(fill(buffered), buffered.Flush(), encoded.Close(), f.Close()); err != nil {
+		_ = os.Remove(path)
+	}
+	return err
+}
+
+func plural(n int, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return fmt.Sprint(n, " ", many)
+}

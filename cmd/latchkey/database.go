@@ -1,0 +1,152 @@
+package main
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	_ "github.com/jackc/pgx/v5/stdlib"
+	"github.com/redis/go-redis/v9"
+	_ "modernc.org/sqlite"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/session"
+	"github.com/latchkey-go/latchkey/store/redisstore"
+	"github.com/latchkey-go/latchkey/store/sqlstore"
+)
+
+const connectTimeout = 30 * time.Second
+
+// A database is what --db and --redis name, and once opened, the stores in it.
+type database struct {
+	dsn, redisURL, redisPrefix string
+	// mayCreate allows a database that has no tables yet.
+	mayCreate bool
+
+	users    *sqlstore.Users
+	sessions session.Store
+	closers  []io.Closer
+}
+
+func databaseFlag(flags *flag.FlagSet) *database {
+	var d database
+	flags.StringVar(&d.dsn, "db", "", "the `database`: a SQLite file or postgres://…")
+	return &d
+}
+
+func (d *database) redisFlags(flags *flag.FlagSet) *database {
+	flags.StringVar(&d.redisURL, "redis", "", "the `URL` of the Redis that holds the sessions; redis://host:port?addr=host2:port is a cluster")
+	flags.StringVar(&d.redisPrefix, "redis-prefix", "", "the key `prefix`, if the app sets one")
+	return d
+}
+
+var errNoDatabase = usageErrorf("--db is required: a SQLite file or postgres://…")
+
+// with opens the stores, runs use and closes them.
+func (d *database) with(ctx context.Context, use func() error) (err error) {
+	defer func() {
+		for _, c := range slices.Backward(d.closers) {
+			err = errors.Join(err, c.Close())
+		}
+	}()
+	if d.dsn == "" && d.redisURL == "" {
+		return errNoDatabase
+	}
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	if d.dsn != "" {
+		err = d.openSQL(ctx)
+	}
+	if d.redisURL != "" && err == nil {
+		err = d.openRedis(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	return use()
+}
+
+func (d *database) isPostgres() bool {
+	return strings.HasPrefix(d.dsn, "postgres://") || strings.HasPrefix(d.dsn, "postgresql://")
+}
+
+func (d *database) openSQL(ctx context.Context) error {
+	driver, dsn, dialect := "pgx", d.dsn, sqlstore.PostgreSQL
+	if !d.isPostgres() {
+		if strings.Contains(d.dsn, "://") || d.dsn == "memory" || d.dsn == ":memory:" {
+			return usageErrorf("--db must be a SQLite file or postgres://…")
+		}
+		if err := d.prepareFile(); err != nil {
+			return err
+		}
+		driver, dsn, dialect = "sqlite", sqlstore.SQLiteDSN(d.dsn), sqlstore.SQLite
+	}
+	db, err := sql.Open(driver, dsn)
+	if err != nil {
+		return err
+	}
+	d.closers = append(d.closers, db)
+	store, err := sqlstore.New(ctx, db, sqlstore.Config{Dialect: dialect, SkipMigrations: !d.mayCreate})
+	if err != nil {
+		return err
+	}
+	d.users, d.sessions, d.closers = store.Users(), store.Sessions(), append(d.closers, store)
+	return nil
+}
+
+// prepareFile keeps a mistyped path from becoming an empty database, and makes a new
+// file readable by its owner alone.
+func (d *database) prepareFile() error {
+	mode := os.O_RDONLY
+	if d.mayCreate {
+		mode |= os.O_CREATE
+	}
+	f, err := os.OpenFile(d.dsn, mode, 0o600)
+	if err != nil {
+		return err
+	}
+	return f.Close()
+}
+
+type quietRedis struct{}
+
+func (quietRedis) Printf(context.Context, string, ...any) {}
+
+func (d *database) openRedis(ctx context.Context) error {
+	redis.SetLogger(quietRedis{}) // its errors are returned too
+	var client redis.UniversalClient
+	if single, err := redis.ParseURL(d.redisURL); err == nil {
+		single.ContextTimeoutEnabled = true
+		client = redis.NewClient(single)
+	} else if cluster, err := redis.ParseClusterURL(d.redisURL); err == nil {
+		cluster.ContextTimeoutEnabled = true
+		client = redis.NewClusterClient(cluster)
+	} else { // the error may quote the password
+		return usageErrorf("--redis must be a URL such as redis://127.0.0.1:6379")
+	}
+	d.closers = append(d.closers, client)
+	if err := client.Ping(ctx).Err(); err != nil {
+		return fmt.Errorf("--redis: %w", err)
+	}
+	store, err := redisstore.New(client, redisstore.Config{Prefix: d.redisPrefix})
+	d.sessions = store
+	return err
+}
+
+func (d *database) account(ctx context.Context, name string) (auth.Account, error) {
+	if d.users == nil {
+		return auth.Account{}, errNoDatabase
+	}
+	account, err := d.users.UserByName(ctx, name)
+	if errors.Is(err, auth.ErrNoUser) {
+		err = fmt.Errorf("there is no user %q; latchkey users list shows them", name)
+	}
+	return account, err
+}

@@ -1,0 +1,155 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/session"
+)
+
+const userIDUsage = "a user's `ID`, in place of NAME, for users who are in a table of your own"
+
+var sessionCommands = []command{
+	{
+		name: "sessions list", arguments: "--db DB [--redis URL] [NAME]", maxArgs: 1,
+		summary:  "List a user's sessions, or those of every user in DB",
+		examples: "latchkey sessions list --db app.db ana\nlatchkey sessions list --redis redis://127.0.0.1:6379 --user-id 42",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			db, userID := databaseFlag(flags).redisFlags(flags), flags.String("user-id", "", userIDUsage)
+			asJSON := flags.Bool("json", false, "print one JSON object a line")
+			return func(args []string) error {
+				if len(args) > 0 && *userID != "" {
+					return usageErrorf("give NAME or --user-id, not both")
+				}
+				return db.with(c.ctx, func() error {
+					users, err := c.chooseUsers(db, args, *userID)
+					if err != nil {
+						return err
+					}
+					return c.listSessions(db, users, *asJSON)
+				})
+			}
+		},
+	},
+	{
+		name: "sessions revoke", arguments: "--db DB [--redis URL] NAME | --id ID | --all", maxArgs: 1,
+		summary:  "End a user's sessions, one session, or everyone's",
+		details:  "If the app keeps its sessions in Redis, --redis is needed: the database has none of them.",
+		examples: "latchkey sessions revoke --db app.db ana\nlatchkey sessions revoke --redis redis://127.0.0.1:6379 --all",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			db, userID := databaseFlag(flags).redisFlags(flags), flags.String("user-id", "", userIDUsage)
+			id, all := flags.String("id", "", "end the one session with this `ID`"), flags.Bool("all", false, "end everyone's sessions")
+			return func(args []string) error {
+				if chosen := slices.DeleteFunc([]bool{len(args) > 0, *userID != "", *id != "", *all}, func(b bool) bool { return !b }); len(chosen) != 1 {
+					return usageErrorf("give exactly one of NAME, --user-id, --id and --all")
+				}
+				return db.with(c.ctx, func() error {
+					switch {
+					case *all:
+						return c.revokeAll(db)
+					case *id != "":
+						return c.revokeOne(db, *id)
+					}
+					users, err := c.chooseUsers(db, args, *userID)
+					if err != nil {
+						return err
+					}
+					return c.revokeUser(db, users[0])
+				})
+			}
+		},
+	},
+}
+
+// chooseUsers returns the user who is named, or else every user.
+func (c *cli) chooseUsers(db *database, names []string, id string) (users []auth.User, err error) {
+	switch {
+	case id != "":
+		return []auth.User{{ID: id, Username: id}}, nil
+	case len(names) > 0:
+		account, err := db.account(c.ctx, names[0])
+		return []auth.User{account.User}, err
+	case db.users == nil:
+		return nil, usageErrorf("without --db, give --user-id")
+	}
+	for account, err := range db.users.All(c.ctx) {
+		if err != nil {
+			return nil, err
+		}
+		users = append(users, account.User)
+	}
+	return users, nil
+}
+
+type sessionRow struct {
+	ID        session.ID `json:"id"`
+	Username  string     `json:"username"`
+	Kind      string     `json:"kind"`
+	Address   string     `json:"address"`
+	UserAgent string     `json:"user_agent"`
+	Created   time.Time  `json:"created"`
+	LastSeen  time.Time  `json:"last_seen"`
+	Expires   time.Time  `json:"expires"`
+}
+
+func (s sessionRow) cells() []string {
+	return []string{s.Username, s.Kind, s.LastSeen.Format(time.RFC3339), s.Address, s.ID.String(), s.UserAgent}
+}
+
+func (c *cli) listSessions(db *database, users []auth.User, asJSON bool) error {
+	list := newListing(c.stdout, asJSON, "USERNAME", "KIND", "LAST SEEN", "ADDRESS", "ID", "USER AGENT")
+	for _, user := range users {
+		records, err := db.sessions.List(c.ctx, user.ID)
+		if err != nil {
+			return err
+		}
+		slices.SortFunc(records, func(a, b session.Record) int { return b.Created.Compare(a.Created) })
+		for _, r := range records {
+			kind := "cookie"
+			if r.Bearer {
+				kind = "bearer"
+			}
+			list.add(sessionRow{r.ID, user.Username, kind, r.Address, r.UserAgent, r.Created.UTC(), r.LastSeen.UTC(), r.Expires.UTC()})
+		}
+	}
+	return list.finish()
+}
+
+func (c *cli) revokeAll(db *database) error {
+	err := db.sessions.DeleteAll(c.ctx)
+	if err == nil {
+		fmt.Fprintln(c.stdout, "Ended every session.")
+	}
+	return err
+}
+
+func (c *cli) revokeOne(db *database, text string) error {
+	var id session.ID
+	if err := id.UnmarshalText([]byte(text)); err != nil {
+		return exitError{err, exitUsage}
+	}
+	_, err := db.sessions.Find(c.ctx, id)
+	if errors.Is(err, session.ErrNotFound) {
+		return errors.New("no session has that ID; it may have ended already")
+	}
+	if err = errors.Join(err, db.sessions.Delete(c.ctx, id)); err == nil {
+		fmt.Fprintln(c.stdout, "Ended 1 session.")
+	}
+	return err
+}
+
+func (c *cli) revokeUser(db *database, user auth.User) error {
+	records, err := db.sessions.List(c.ctx, user.ID)
+	if err = errors.Join(err, db.sessions.DeleteUser(c.ctx, user.ID, session.ID{})); err != nil {
+		return err
+	}
+	fmt.Fprintf(c.stdout, "Ended %s of %s.\n", plural(len(records), "session", "sessions"), user.Username)
+	if len(records) == 0 && db.redisURL == "" {
+		c.notef("If the app keeps its sessions in Redis, add --redis.")
+	}
+	return nil
+}

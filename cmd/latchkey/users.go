@@ -1,0 +1,159 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"strings"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/session"
+	"github.com/latchkey-go/latchkey/store/sqlstore"
+)
+
+const newPasswordDetails = "It asks for the password, or reads a pipe. The default password policy applies."
+
+var userCommands = []command{
+	{
+		name: "users add", arguments: "--db DB [--role ROLE]... NAME", minArgs: 1, maxArgs: 1,
+		summary: "Add a user", details: newPasswordDetails,
+		examples: "latchkey users add --db app.db --role ADMIN --role USER ana",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			db := databaseFlag(flags)
+			db.mayCreate = true
+			var user auth.User
+			flags.Func("role", "a `role`; repeat the flag, or use commas, for more", func(roles string) error {
+				user.Roles = append(user.Roles, strings.Split(roles, ",")...)
+				return nil
+			})
+			return func(args []string) error {
+				user.Username = args[0]
+				return db.with(c.ctx, func() error { return c.addUser(db, user) })
+			}
+		},
+	},
+	accountCommand("passwd", "Set a user's password and end their sessions", newPasswordDetails, (*cli).setPassword),
+	accountCommand("disable", "Stop a user from signing in and end their sessions", "", func(c *cli, db *database, a auth.Account) error {
+		if err := db.users.SetDisabled(c.ctx, a.ID, true); err != nil {
+			return err
+		}
+		fmt.Fprintf(c.stdout, "Disabled %s.\n", a.Username)
+		return db.sessions.DeleteUser(c.ctx, a.ID, session.ID{})
+	}),
+	accountCommand("enable", "Let a disabled user sign in again", "", func(c *cli, db *database, a auth.Account) error {
+		err := db.users.SetDisabled(c.ctx, a.ID, false)
+		if err == nil {
+			fmt.Fprintf(c.stdout, "Enabled %s.\n", a.Username)
+		}
+		return err
+	}),
+	{
+		name: "users list", arguments: "--db DB [--json]", summary: "List the users, without their hashes",
+		examples: "latchkey users list --db app.db\nlatchkey users list --db postgres://app@db.internal/app --json",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			db, asJSON := databaseFlag(flags), flags.Bool("json", false, "print one JSON object a line")
+			return func([]string) error {
+				return db.with(c.ctx, func() error { return c.listUsers(db, *asJSON) })
+			}
+		},
+	},
+}
+
+// accountCommand makes a command that acts on one existing user. Sessions in Redis end
+// without --redis too, at their next request.
+func accountCommand(verb, summary, details string, act func(*cli, *database, auth.Account) error) command {
+	return command{
+		name: "users " + verb, arguments: "--db DB NAME", minArgs: 1, maxArgs: 1, summary: summary, details: details,
+		examples: "latchkey users " + verb + " --db app.db ana",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			db := databaseFlag(flags).redisFlags(flags)
+			return func(args []string) error {
+				return db.with(c.ctx, func() error {
+					account, err := db.account(c.ctx, args[0])
+					if err != nil {
+						return err
+					}
+					return act(c, db, account)
+				})
+			}
+		},
+	}
+}
+
+// withNewPassword reads a password, and calls use with the flows that an app would use.
+func (c *cli) withNewPassword(db *database, use func(a *auth.Auth, password string) error) error {
+	password, err := c.readNewPassword()
+	if err != nil {
+		return err
+	}
+	a, err := auth.New(auth.Config{
+		Users: db.users, Session: session.Config{Store: db.sessions, StoreTimeout: connectTimeout}, Logger: slog.New(slog.DiscardHandler),
+	})
+	if err != nil {
+		return err
+	}
+	defer a.Close()
+	err = use(a, password)
+	if refusal, ok := errors.AsType[*auth.Refusal](err); ok {
+		return errors.New(refusal.Message)
+	}
+	return err
+}
+
+func (c *cli) addUser(db *database, user auth.User) error {
+	exists := fmt.Errorf("the user %q exists; to change the password, use latchkey users passwd", user.Username)
+	if _, err := db.users.UserByName(c.ctx, user.Username); err == nil {
+		return exists // before asking for a password in vain
+	}
+	return c.withNewPassword(db, func(a *auth.Auth, password string) error {
+		hash, err := a.HashPassword(c.ctx, user, password)
+		if err == nil {
+			user, err = db.users.Create(c.ctx, auth.Account{User: user, PasswordHash: hash})
+		}
+		if errors.Is(err, sqlstore.ErrUserExists) {
+			return exists
+		} else if err == nil {
+			fmt.Fprintf(c.stdout, "Added %s.\n", user.Username)
+		}
+		return err
+	})
+}
+
+func (c *cli) setPassword(db *database, account auth.Account) error {
+	return c.withNewPassword(db, func(a *auth.Auth, password string) error {
+		err := a.SetPassword(c.ctx, account.ID, password)
+		if err == nil {
+			fmt.Fprintf(c.stdout, "Set the password of %s.\n", account.Username)
+		}
+		return err
+	})
+}
+
+type userRow struct {
+	auth.User
+	Enabled bool   `json:"enabled"`
+	Format  string `json:"hash_format"`
+	Status  status `json:"hash_status"`
+}
+
+func (u userRow) cells() []string {
+	state := "disabled"
+	if u.Enabled {
+		state = "enabled"
+	}
+	return []string{u.Username, state, strings.Join(u.Roles, ","), u.Format + " (" + string(u.Status) + ")", u.ID}
+}
+
+func (c *cli) listUsers(db *database, asJSON bool) error {
+	list := newListing(c.stdout, asJSON, "USERNAME", "STATE", "ROLES", "HASH", "ID")
+	for a, err := range db.users.All(c.ctx) {
+		if err != nil {
+			return err
+		}
+		f := classify(a.PasswordHash)
+		a.Roles = append([]string{}, a.Roles...)
+		list.add(userRow{a.User, !a.Disabled, f.Format, f.Status})
+	}
+	return list.finish()
+}
