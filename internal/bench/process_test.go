@@ -1,0 +1,140 @@
+package bench
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/latchkey-go/latchkey/internal/testproc"
+	"github.com/latchkey-go/latchkey/internal/testserver"
+)
+
+var demo = testserver.Fields{"username": "demo", "password": password}
+
+// peakMB is the most memory that a running process has held. It needs Linux.
+func peakMB(b *testing.B, pid int) float64 {
+	status, err := os.ReadFile(fmt.Sprint("/proc/", pid, "/status"))
+	if err != nil {
+		b.Skip("peak memory is read from /proc")
+	}
+	var kB float64
+	_, after, _ := strings.Cut(string(status), "VmHWM:")
+	_, err = fmt.Sscan(after, &kB)
+	must(b, err)
+	return kB * 1024 / 1e6
+}
+
+// BenchmarkFlood keeps 200 sign-ins in flight against basicapp, five from each of 200
+// loopback addresses, while a signed-in user makes 500 requests a second. Run it with -benchtime 1x.
+func BenchmarkFlood(b *testing.B) {
+	program := testproc.BuildBasicapp(b)
+	for _, db := range []string{"memory", "sqlite.db"} {
+		b.Run(db, func(b *testing.B) {
+			app := testproc.Start(b, program, password, "-db", db)
+			server := testserver.At(b, app.URL)
+			user := server.Client()
+			user.JSON("/login", demo).Want(200)
+
+			var flood sync.WaitGroup
+			var refused atomic.Int64
+			for i := range 200 {
+				c := server.ClientAt(fmt.Sprint("127.0.1.", i+1))
+				flood.Go(func() {
+					for range 5 {
+						if c.JSON("/login", demo).Status != 200 {
+							refused.Add(1)
+						}
+					}
+				})
+			}
+			var over atomic.Bool
+			go func() { flood.Wait(); over.Store(true) }()
+			var waits []time.Duration
+			took := timed(func() {
+				for pace := time.Tick(2 * time.Millisecond); !over.Load(); <-pace {
+					waits = append(waits, timed(func() { user.Get("/api/me").Want(200) }))
+				}
+			})
+			b.ReportMetric(peakMB(b, app.Cmd.Process.Pid), "peak-MB")
+			b.ReportMetric(milliseconds(percentile(waits, 99)), "p99-ms")
+			b.ReportMetric(float64(1000-refused.Load())/took.Seconds(), "sign-ins/s")
+			b.ReportMetric(float64(refused.Load()), "refused")
+		})
+	}
+}
+
+// hammer counts the answers to 16 connections in 250 ms. It writes bytes and scans for the
+// body's end, so that the client's own cost hides as little of the server's as it can.
+func hammer(b *testing.B, address, path, header string) int64 {
+	request := []byte("GET " + path + " HTTP/1.1\r\nHost: " + address + "\r\n" + header + "\r\n")
+	var wg sync.WaitGroup
+	var answers atomic.Int64
+	for end, i := time.Now().Add(250*time.Millisecond), 0; i < 16; i++ {
+		conn, err := net.Dial("tcp", address)
+		must(b, err)
+		must(b, conn.SetDeadline(end.Add(10*time.Second)))
+		wg.Go(func() {
+			defer conn.Close()
+			for in := bufio.NewReader(conn); time.Now().Before(end); answers.Add(1) {
+				_, writeErr := conn.Write(request)
+				if answer, err := in.ReadSlice('}'); writeErr != nil || err != nil || !bytes.Contains(answer, []byte("HTTP/1.1 200")) {
+					b.Errorf("%s: %v", answer, err)
+					return
+				}
+			}
+		})
+	}
+	wg.Wait()
+	return answers.Load()
+}
+
+// BenchmarkThroughput alternates basicapp's two routes over real HTTP.
+func BenchmarkThroughput(b *testing.B) {
+	app := testproc.Start(b, testproc.BuildBasicapp(b), password, "-db", "memory")
+	c, address := testserver.At(b, app.URL).Client(), strings.TrimPrefix(app.URL, "http://")
+	c.JSON("/login", demo).Want(200)
+	var bare, signedIn int64
+	for b.Loop() {
+		bare += hammer(b, address, "/healthz", "")
+		signedIn += hammer(b, address, "/api/me", "Cookie: "+c.Cookie()+"\r\n")
+	}
+	b.ReportMetric(float64(4*bare)/float64(b.N), "healthz/s")
+	b.ReportMetric(float64(4*signedIn)/float64(b.N), "me/s")
+	b.ReportMetric(100*float64(signedIn)/float64(bare), "%-of-healthz")
+}
+
+// BenchmarkAudit feeds latchkey audit a million rows of mixed formats. Run it with -benchtime 1x.
+func BenchmarkAudit(b *testing.B) {
+	hashes := []string{
+		"{bcrypt}$2a$10$dXJ3SW6G7P50lGmMkkmwe.20cQQubK3.HZWzG3YB1tlRy.fqvM/BG", "{bcrypt}$2a$10$dXJ3SW6G7P50lGmMkkmwe",
+		`"$argon2id$v=19$m=65536,t=4,p=1$eDkweGhvemZSOWw4dW9KSw$Bcs/thMen+504BVFaClLOJMa/BUcsu/T1d/l7nE+8iE"`,
+		"pbkdf2_sha256$260000$pFspw2pdaJAoO612fLjO4d$WRYhApoROmyQC305iFGeyjDp2gszJJi2eVm0CkZE18U=",
+		"{MD5}5f4dcc3b5aa765d61d8327deb882cf99", "5f4dcc3b5aa765d61d8327deb882cf99", "{whirlpool}abcd",
+	}
+	rows := bytes.NewBufferString("username,password,roles,enabled\n")
+	for i := range 1_000_000 {
+		fmt.Fprintf(rows, "user%d@example.com,%s,USER,true\n", i, hashes[i%len(hashes)])
+	}
+	cmd := exec.Command(testproc.Build(b, "github.com/latchkey-go/latchkey/cmd/latchkey"), "audit", "--add-ids", filepath.Join(b.TempDir(), "copy"), "-")
+	stdin, err := cmd.StdinPipe()
+	must(b, err)
+	took := timed(func() {
+		must(b, cmd.Start())
+		_, err = io.Copy(stdin, rows)
+		must(b, err)
+		b.ReportMetric(peakMB(b, cmd.Process.Pid), "peak-MB")
+		must(b, stdin.Close())
+		must(b, cmd.Wait())
+	})
+	b.ReportMetric(took.Seconds(), "s")
+}
