@@ -194,7 +194,7 @@ func TestSimultaneousFirstSignInsBothLast(t *testing.T) {
 				both.Wait()
 			}
 		})
-		clients := []*client{a.Client(), a.Client()}
+		clients := []*client{a.Client(), a.ClientAt("192.0.2.1")}
 		parallel(2, func(i int) testserver.Response { return login(clients[i], "ana", password).Want(200) })
 		for _, c := range clients {
 			c.Get("/me").Want(200)

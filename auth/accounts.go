@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/latchkey-go/latchkey/session"
 )
 
 // maxCachedAccounts bounds the cache of Config.RecheckInterval.
@@ -112,7 +114,7 @@ func (s *accounts) forget(id string) {
 }
 
 // putBounded sets m[key], making room by dropping any other entry.
-func putBounded[V cachedAccount | basicEntry](m map[string]V, limit int, key string, value V) {
+func putBounded[K comparable, V cachedAccount | basicEntry | session.Ticket](m map[K]V, limit int, key K, value V) {
 	if _, ok := m[key]; !ok && len(m) >= limit {
 		for other := range m {
 			delete(m, other)

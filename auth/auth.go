@@ -20,7 +20,6 @@ import (
 	"fmt"
 	"net/http"
 	"sync"
-	"sync/atomic"
 
 	"github.com/alexedwards/scs/v2"
 	"github.com/go-playground/validator/v10"
@@ -39,11 +38,11 @@ type Auth struct {
 	throttle  *throttler
 	basic     *basicCache // nil unless Config.Basic
 	origins   *http.CrossOriginProtection
-	wellKnown wellknown.Handler
+	wellKnown *wellknown.Handler // nil if there is no page to lead to
 	validate  *validator.Validate
 	views     Pages // the built-in ones
 
-	mounted      atomic.Bool
+	entrances    sync.Map // *chi.Mux to the set of its routes that are entrances
 	proxyWarning sync.Once
 	floorWarning sync.Once
 }
@@ -60,8 +59,11 @@ func New(c Config) (*Auth, error) {
 	if a.origins, err = newOrigins(c); err != nil {
 		return nil, err
 	}
-	if a.wellKnown, err = wellknown.New(cmp.Or(c.ChangePasswordURL, link(c.prefix(), c.Paths.ChangePassword))); err != nil {
-		return nil, fmt.Errorf("auth: Config.ChangePasswordURL: %w", err)
+	if target := cmp.Or(c.ChangePasswordURL, link(c.prefix(), c.Paths.ChangePassword)); target != "" {
+		a.wellKnown = new(wellknown.Handler)
+		if *a.wellKnown, err = wellknown.New(target); err != nil {
+			return nil, fmt.Errorf("auth: Config.ChangePasswordURL: %w", err)
+		}
 	}
 	if a.views, err = builtInPages(); err != nil {
 		return nil, err
@@ -76,7 +78,7 @@ func New(c Config) (*Auth, error) {
 	if a.sessions, err = session.New(c.Session); err != nil {
 		return nil, fmt.Errorf("auth: Config.Session: %w", err)
 	}
-	timeout := a.sessions.Config().StoreTimeout
+	timeout := a.sessions.StoreTimeout()
 	a.accounts = newAccounts(c.Users, timeout, c.RecheckInterval)
 	a.throttle = &throttler{c.Throttle, timeout}
 	if c.Basic {

@@ -3,6 +3,9 @@ package auth_test
 import (
 	"context"
 	"fmt"
+	"net/http/httptest"
+	"runtime"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -97,4 +100,40 @@ func TestTheBasicCacheIsNoWayAroundTheThrottle(t *testing.T) {
 			synctest.Wait()
 		})
 	})
+}
+
+func TestAClientThatKeepsCookiesHasItsOwnSession(t *testing.T) {
+	a := newApp(t, withBasic)
+	first, second := a.Client(), a.Client()
+	first.Get("/me", anaBasic).Want(200)
+	first.Get("/put/private")
+	second.Get("/get", anaBasic).Want(200, "[]")
+	second.JSON("/logout", nil).Want(204)
+	first.Get("/me").Want(200)
+	a.wantHashes(1)
+}
+
+func TestBasicSatisfiesRequireRecent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newApp(t, withBasic)
+		a.router.With(a.RequireRecent(5*time.Minute)).Get("/billing", whoami)
+		c := a.Client()
+		c.Get("/billing", anaBasic).Want(200)
+		time.Sleep(6 * time.Minute)
+		c.Get("/billing", testserver.Basic("ana", "wrong")).Want(403)
+		c.Get("/billing", anaBasic).Want(200)
+	})
+}
+
+func TestAHugeBasicNameIsCheap(t *testing.T) {
+	a := configure(t, withBasic)
+	h, r := a.routes(), httptest.NewRequest("GET", "/me", nil)
+	r.SetBasicAuth(strings.Repeat("ﷺ", 200_000), "x")
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	h.ServeHTTP(httptest.NewRecorder(), r)
+	runtime.ReadMemStats(&after)
+	if used := after.TotalAlloc - before.TotalAlloc; used > 2<<20 { // decoding it takes 1.2 MB
+		t.Errorf("%d bytes were allocated", used)
+	}
 }

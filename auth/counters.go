@@ -111,7 +111,7 @@ func (m *memoryCounters) apply(op CounterOp, now int64) tally {
 		}
 		if buckets != nil {
 			if b := &buckets[key%overflowBuckets]; b.expires > now || len(m.exact) >= m.capacity {
-				*b = b.add(op.Add, op.Window, now)
+				*b = b.add(max(op.Add, -1), op.Window, now) // one key may take back only one
 				return *b
 			}
 		}

@@ -61,7 +61,7 @@ func FuzzFlatJSON(f *testing.F) {
 
 // Whatever the header, the answer is 401, or 200 for the one right password.
 func FuzzAuthorization(f *testing.F) {
-	for _, seed := range []string{"Basic YW5hOnB3", "Basic YW5hOg==", "basic AP86/w==", "Basic Og==", "Basic", "Bearer " + strings.Repeat("a", 43), "Bearer \x00"} {
+	for _, seed := range []string{"Basic YW5hOnB3", "Basic YW5hOg==", "basic AP86/w==", "Basic Og==", "Basic", "Bearer " + strings.Repeat("a", 64), "Bearer \x00"} {
 		f.Add(seed)
 	}
 	users := new(MemoryUsers)

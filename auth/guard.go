@@ -9,16 +9,16 @@ import (
 // Require lets only signed-in users through, and marks what they get as not to be
 // cached. Others are answered as [Auth.Error] answers [ErrNotSignedIn].
 //
-// It can guard a whole router: after [Auth.Mount] it serves the login, logout and
-// token paths itself to anonymous callers.
+// Any guard can cover a whole chi router or [http.ServeMux]: the login, logout, token and
+// confirm-password routes that [Auth.Mount] added stay open.
 func (a *Auth) Require(next http.Handler) http.Handler {
-	return a.guard(next, a.turnAway, func(*caller) error { return nil })
+	return a.guard(next, a.Error, nil)
 }
 
 // RequireAPI is [Auth.Require] for routes that never redirect: even a browser's
 // navigation gets 401 and JSON.
 func (a *Auth) RequireAPI(next http.Handler) http.Handler {
-	return a.guard(next, a.unauthorized, func(*caller) error { return nil })
+	return a.guard(next, a.errorJSON, nil)
 }
 
 // RequireRole is [Auth.Require] for users who have role, or any one of others.
@@ -26,45 +26,57 @@ func (a *Auth) RequireAPI(next http.Handler) http.Handler {
 func (a *Auth) RequireRole(role string, others ...string) func(http.Handler) http.Handler {
 	roles := append([]string{role}, others...)
 	return func(next http.Handler) http.Handler {
-		return a.guard(next, a.turnAway, func(c *caller) error {
-			if !slices.ContainsFunc(roles, c.user.HasRole) {
-				return errForbidden
+		return a.guard(next, a.Error, func(_ *http.Request, v *visit) error {
+			if !slices.ContainsFunc(roles, v.caller.Load().user.HasRole) {
+				return ErrForbidden
 			}
 			return nil
 		})
 	}
 }
 
-// RequireRecent is [Auth.Require] for sensitive routes. If the user last gave
-// their password more than maxAge ago, a browser is asked for it and then comes
-// back; other clients get 403 with the code "confirmation_required".
+// RequireRecent is [Auth.Require] for sensitive routes. If the user last proved who they
+// are more than maxAge ago, by password or by [Auth.Vouch], a browser is asked for the
+// password and then comes back. Other clients get 403 with the code "confirmation_required".
 func (a *Auth) RequireRecent(maxAge time.Duration) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
-		return a.guard(next, a.turnAway, func(c *caller) error { return c.recent(maxAge) })
+		return a.guard(next, a.Error, func(r *http.Request, v *visit) error { return a.recent(r, v, maxAge) })
 	}
 }
 
-func (c *caller) recent(maxAge time.Duration) error {
-	if time.Since(c.proved) > maxAge {
-		return errConfirmationRequired
+func (a *Auth) recent(r *http.Request, v *visit, maxAge time.Duration) error {
+	before := v.caller.Load()
+	if time.Since(before.proved) <= maxAge {
+		return nil
 	}
-	return nil
+	// A client with both a cookie and Basic has sent the password already.
+	if name, password, ok := a.basicCredentials(r); ok && v.auth == a {
+		if err := a.exchangeBasic(r, v, name, password); err != nil {
+			return err
+		}
+		if c := v.caller.Load(); c != nil && c.user.ID == before.user.ID && time.Since(c.proved) <= maxAge {
+			return nil
+		}
+	}
+	return errConfirmationRequired
 }
 
-func (a *Auth) guard(next http.Handler, anonymous http.HandlerFunc, allow func(*caller) error) http.Handler {
+// guard lets through a signed-in user whom allow, if there is one, accepts.
+func (a *Auth) guard(next http.Handler, refuse func(http.ResponseWriter, *http.Request, error), allow func(*http.Request, *visit) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		v := visitFrom(r.Context())
 		if v == nil || (v.auth != a && v.auth != nil) {
 			a.Error(w, r, errNoMiddleware)
 			return
 		}
-		c := v.caller.Load()
-		if c == nil {
-			anonymous(w, r)
-			return
+		var err error
+		if v.caller.Load() == nil {
+			err = ErrNotSignedIn
+		} else if allow != nil {
+			err = allow(r, v)
 		}
-		if err := allow(c); err != nil {
-			a.Error(w, r, err)
+		if err != nil && !a.leadsToEntrance(next, r) {
+			refuse(w, r, err)
 			return
 		}
 		// Otherwise the back button, or a shared cache, shows the page after sign-out.
@@ -78,24 +90,4 @@ func (a *Auth) guard(next http.Handler, anonymous http.HandlerFunc, allow func(*
 		}
 		next.ServeHTTP(w, r)
 	})
-}
-
-// turnAway answers an anonymous caller. It serves our own way in, rather than
-// pass those paths on, so that a catch-all route behind the guard stays guarded.
-func (a *Auth) turnAway(w http.ResponseWriter, r *http.Request) {
-	if a.mounted.Load() {
-		links := a.links(r)
-		switch a.ownPath(r) {
-		case links.Login:
-			a.LoginHandler().ServeHTTP(w, r)
-			return
-		case links.Logout:
-			a.LogoutHandler().ServeHTTP(w, r)
-			return
-		case links.Token:
-			a.TokenHandler().ServeHTTP(w, r)
-			return
-		}
-	}
-	a.Error(w, r, ErrNotSignedIn)
 }

@@ -110,7 +110,7 @@ func (a *Auth) TokenHandler() http.Handler {
 	return a.endpoint(a.config.Paths.Token, nil, func(w http.ResponseWriter, r *http.Request) {
 		body, err := a.issueToken(w, r)
 		if err != nil {
-			a.writeRefusal(w, r, a.refusalFor(w, r, err))
+			a.errorJSON(w, r, err)
 			return
 		}
 		writeJSON(w, http.StatusOK, body)
@@ -126,10 +126,6 @@ func (a *Auth) issueToken(w http.ResponseWriter, r *http.Request) (tokenBody, er
 	if err != nil {
 		return tokenBody{}, err
 	}
-	token, record, err := a.sessions.IssueToken(r.Context(), a.login(r, id))
-	if err != nil {
-		return tokenBody{}, err
-	}
-	a.started(r, id, record.ID)
-	return tokenBody{token, "Bearer", int(record.Deadline.Sub(record.Created) / time.Second)}, nil
+	token, lifetime, err := a.IssueToken(r, id)
+	return tokenBody{token, "Bearer", int(lifetime / time.Second)}, err
 }

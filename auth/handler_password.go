@@ -20,7 +20,7 @@ func (a *Auth) showChangePassword(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		a.refuse(w, r, err, changePasswordView, Page{})
 	case a.accounts.updater == nil:
-		a.Error(w, r, errReadOnly)
+		a.Error(w, r, ErrReadOnly)
 	case r.URL.Query().Has("changed"):
 		a.render(w, r, http.StatusOK, changePasswordView, Page{Username: user.Username, Notice: a.notice(r, "changed_notice")})
 	default:
@@ -44,8 +44,8 @@ func (a *Auth) postChangePassword(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	page := Page{Username: user.Username}
-	if refusal, ok := errors.AsType[*Refusal](err); ok {
-		if refusal.Is(errWrongPassword) {
+	if refusal, ok := asRefusal(err); ok {
+		if refusal.Is(ErrWrongPassword) {
 			page.ErrorField = "current_password"
 		} else if refusal.status() == http.StatusBadRequest {
 			page.ErrorField = "new_password"
@@ -86,7 +86,12 @@ func (a *Auth) showConfirmPassword(w http.ResponseWriter, r *http.Request) {
 		a.refuse(w, r, err, confirmPasswordView, Page{})
 		return
 	}
-	a.render(w, r, http.StatusOK, confirmPasswordView, Page{Username: user.Username, Next: localURL(r.URL.Query().Get("next"))})
+	next := localURL(r.URL.Query().Get("next"))
+	if account, err := a.accounts.byID(r.Context(), user.ID); err == nil && account.PasswordHash == "" {
+		redirect(w, r, withNext(a.links(r).Login, next)) // signing in again is all that they can do
+		return
+	}
+	a.render(w, r, http.StatusOK, confirmPasswordView, Page{Username: user.Username, Next: next})
 }
 
 type confirmation struct {
@@ -120,7 +125,7 @@ func (a *Auth) confirmPassword(r *http.Request, form confirmation) error {
 	}
 	id, err := a.authenticate(r, claim{method: MethodConfirm, userID: user.ID, password: form.Password})
 	if errors.Is(err, ErrInvalidCredentials) {
-		return errWrongPassword
+		return ErrWrongPassword
 	} else if err != nil {
 		return err
 	}

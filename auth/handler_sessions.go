@@ -69,7 +69,7 @@ func (a *Auth) endSessionsFrom(w http.ResponseWriter, r *http.Request) error {
 	if !others && id == v.session.Record().ID {
 		return a.SignOut(r)
 	}
-	if err := v.caller.Load().recent(confirmToEndWithin); err != nil {
+	if err := a.recent(r, v, confirmToEndWithin); err != nil {
 		return err
 	}
 	if others {

@@ -6,11 +6,13 @@ import (
 	"crypto/rand"
 	"fmt"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/latchkey-go/latchkey/internal/keylock"
 	"github.com/latchkey-go/latchkey/passwordenc"
 )
 
@@ -22,7 +24,7 @@ type Hashing struct {
 	// MaxMemory is in bytes. The default is 128 MiB. A hash that needs more than
 	// MaxMemory or MaxCores runs alone.
 	MaxMemory int64
-	// MaxQueue is how many callers may wait. The default is 256.
+	// MaxQueue is how many callers may wait, up to 4,096. The default is 256.
 	MaxQueue int
 	// MaxWait is how long they wait. The default is 10 seconds.
 	MaxWait time.Duration
@@ -46,6 +48,7 @@ type hasher struct {
 	limits        Hashing
 	cores, memory *semaphore.Weighted
 	waiting       atomic.Int64
+	turns         keylock.Set
 
 	decoyHash string           // of a password that nobody knows
 	current   passwordenc.Info // of decoyHash
@@ -83,37 +86,35 @@ func (h *hasher) inspect(hash string) passwordenc.Info {
 	return info
 }
 
-// run calls work once there is room for it to verify stored, which may be "", and
-// to compute a current hash.
-func (h *hasher) run(ctx context.Context, stored string, work func() error) error {
+// run calls work once there is room for it to verify stored, which may be "", and to
+// compute a current hash. Callers with the same turn go one at a time.
+func (h *hasher) run(ctx context.Context, turn, stored string, work func() error) error {
 	info := h.inspect(stored)
 	cores := int64(min(max(info.Threads, h.current.Threads, 1), h.limits.MaxCores))
 	memory := min(max(info.Memory, h.current.Memory), h.limits.MaxMemory)
-	if err := h.acquire(ctx, cores, memory); err != nil {
-		return err
-	}
-	defer h.cores.Release(cores)
-	defer h.memory.Release(memory)
-	return work()
-}
 
-func (h *hasher) acquire(ctx context.Context, cores, memory int64) error {
-	defer h.waiting.Add(-1)
+	leaveQueue := sync.OnceFunc(func() { h.waiting.Add(-1) })
+	defer leaveQueue()
 	if h.waiting.Add(1) > int64(h.limits.MaxQueue) {
 		return ErrBusy
 	}
 	wait, cancel := context.WithTimeout(ctx, h.limits.MaxWait)
 	defer cancel()
-	err := h.cores.Acquire(wait, cores)
-	if err == nil {
-		if err = h.memory.Acquire(wait, memory); err != nil {
-			h.cores.Release(cores)
-		}
-	}
+	unlock, err := h.turns.Lock(wait, turn)
 	if err != nil {
 		return cmp.Or(ctx.Err(), ErrBusy)
 	}
-	return nil
+	defer unlock()
+	if h.cores.Acquire(wait, cores) != nil {
+		return cmp.Or(ctx.Err(), ErrBusy)
+	}
+	defer h.cores.Release(cores)
+	if h.memory.Acquire(wait, memory) != nil {
+		return cmp.Or(ctx.Err(), ErrBusy)
+	}
+	defer h.memory.Release(memory)
+	leaveQueue()
+	return work()
 }
 
 // verify checks a password and reports how long that took.

@@ -3,6 +3,7 @@ package auth_test
 import (
 	"context"
 	"fmt"
+	"net/http/httptest"
 	"strings"
 	"sync"
 	"testing"
@@ -132,4 +133,18 @@ func TestFailuresTakeTheSameTime(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestHangingUpDoesNotShortenTheFloor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := configure(t, func(_ *app, c *auth.Config) { c.MinFailureTime = time.Second })
+		ctx, hangUp := context.WithCancel(t.Context())
+		defer hangUp()
+		a.encoder.during(func(string) { hangUp() })
+		began := time.Now()
+		_, _ = a.Authenticate(httptest.NewRequestWithContext(ctx, "POST", "/", nil), "nobody", "x")
+		if took := time.Since(began); took != time.Second {
+			t.Errorf("took %v", took)
+		}
+	})
 }

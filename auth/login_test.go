@@ -241,3 +241,35 @@ func TestOwnFlows(t *testing.T) {
 		t.Error("a disabled account was vouched for")
 	}
 }
+
+func TestASecondStepBetweenPasswordAndSession(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newApp(t)
+		a.router.Post("/first", func(_ http.ResponseWriter, r *http.Request) {
+			id, _ := a.Authenticate(r, "ana", password)
+			pending, _ := id.MarshalBinary()
+			a.SCS().Put(r.Context(), "pending", pending)
+		})
+		a.router.Post("/second", func(w http.ResponseWriter, r *http.Request) {
+			var id auth.Identity
+			err := id.UnmarshalBinary(a.SCS().PopBytes(r.Context(), "pending"))
+			if err == nil {
+				err = a.SignIn(r, id, auth.SignInOptions{})
+			}
+			if err != nil {
+				a.Error(w, r, err)
+			}
+		})
+		prompt, slow, overtaken := a.Client(), a.Client(), a.Client()
+		for _, c := range []*client{prompt, slow, overtaken} {
+			c.JSON("/first", nil).Want(200)
+			c.Get("/me").Want(401)
+		}
+		prompt.JSON("/second", nil).Want(200)
+		change(prompt, password, newPassword).Want(204)
+		overtaken.JSON("/second", nil)
+		overtaken.Get("/me").Want(401)
+		time.Sleep(11 * time.Minute)
+		slow.JSON("/second", nil).Want(401, "sign_in_expired")
+	})
+}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/latchkey-go/latchkey/internal/username"
 	"github.com/latchkey-go/latchkey/session"
 )
 
@@ -16,7 +17,7 @@ import (
 // credentials, answers 503 when a store fails, and serves the well-known
 // change-password URL. Applying it twice does no harm.
 func (a *Auth) Middleware(next http.Handler) http.Handler {
-	return a.wellKnown.Middleware(a.sessions.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	h := a.sessions.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx := r.Context()
 		outer := visitFrom(ctx)
 		if outer != nil && outer.auth == a {
@@ -28,15 +29,22 @@ func (a *Auth) Middleware(next http.Handler) http.Handler {
 		if route := chi.RouteContext(ctx); route != nil && route.RoutePath != "" {
 			v.below = route.RoutePath
 		}
-		r = r.WithContext(v)
 		if outer != nil && outer.auth == nil { // from WithUser
 			v.caller.Store(outer.caller.Load())
-		} else if err := a.identify(r, v); err != nil {
+			next.ServeHTTP(w, r.WithContext(v))
+			return
+		}
+		*r = *r.WithContext(v) // r is the session middleware's own copy, so this saves another
+		if err := a.identify(r, v); err != nil {
 			a.Error(w, r, err)
 			return
 		}
 		next.ServeHTTP(w, r)
-	})))
+	}))
+	if a.wellKnown != nil {
+		return a.wellKnown.Middleware(h)
+	}
+	return h
 }
 
 func (a *Auth) identify(r *http.Request, v *visit) error {
@@ -45,14 +53,19 @@ func (a *Auth) identify(r *http.Request, v *visit) error {
 		if err := a.checkOrigin(r); err != nil {
 			return err
 		}
+		if a.basic != nil {
+			a.basic.claim(record.ID)
+		}
 	}
 	if record.UserID != "" {
 		if err := a.admit(r, v, &record); err != nil {
 			return err
 		}
 	}
-	if a.basic != nil {
-		return a.exchangeBasic(r, v)
+	if name, password, ok := a.basicCredentials(r); ok {
+		if c := v.caller.Load(); c == nil || username.Key(c.user.Username) != username.Key(name) {
+			return a.exchangeBasic(r, v, name, password)
+		}
 	}
 	return nil
 }

@@ -14,7 +14,7 @@ import (
 
 // HashPassword vets a new password for user by [Config.Policy], and hashes it
 // within [Config.Hashing]. It is for sign-up, so user needs only a Username. A
-// password that will not do gives a [*Refusal] that says why.
+// password that will not do gives a [Refusal] that says why.
 func (a *Auth) HashPassword(ctx context.Context, user User, password string) (hash string, err error) {
 	if len(password) > maxPasswordBytes {
 		return "", refuseNumber(http.StatusBadRequest, "password_too_long", cmp.Or(a.hasher.current.MaxPasswordBytes, maxPasswordBytes))
@@ -22,7 +22,7 @@ func (a *Auth) HashPassword(ctx context.Context, user User, password string) (ha
 	if err := a.config.Policy.CheckPassword(ctx, user, password); err != nil {
 		return "", err
 	}
-	err = a.hasher.run(ctx, "", func() (err error) {
+	err = a.hasher.run(ctx, user.Username, "", func() (err error) {
 		hash, err = a.config.Encoder.Encode(password)
 		return err
 	})
@@ -40,7 +40,7 @@ func (a *Auth) HashPassword(ctx context.Context, user User, password string) (ha
 // [Auth.HashPassword].
 func (a *Auth) SetPassword(ctx context.Context, userID, password string) error {
 	if a.accounts.updater == nil {
-		return errReadOnly
+		return ErrReadOnly
 	}
 	account, err := a.accounts.byID(ctx, userID)
 	if err != nil {
@@ -51,7 +51,7 @@ func (a *Auth) SetPassword(ctx context.Context, userID, password string) error {
 	}
 	a.emit(ctx, Event{Kind: EventPasswordChanged, Method: MethodCall, User: account.User})
 	if err := a.sessions.EndUser(ctx, account.ID, session.ID{}); err != nil {
-		return fmt.Errorf("%w: %w", errChangedButFailed, err)
+		return fmt.Errorf("%w: %w", ErrSignInAgain, err)
 	}
 	a.emit(ctx, Event{Kind: EventRevoked, Reason: ReasonPasswordChanged, User: account.User})
 	return nil
@@ -66,11 +66,11 @@ func (a *Auth) ChangePassword(r *http.Request, current, replacement string) erro
 		return err
 	}
 	if a.accounts.updater == nil {
-		return errReadOnly
+		return ErrReadOnly
 	}
 	account, err := a.verify(r, claim{method: MethodChangePassword, userID: user.ID, password: current})
 	if errors.Is(err, ErrInvalidCredentials) {
-		return errWrongPassword
+		return ErrWrongPassword
 	} else if err != nil {
 		return err
 	}
@@ -84,7 +84,7 @@ func (a *Auth) ChangePassword(r *http.Request, current, replacement string) erro
 	}
 	a.emitFor(r, Event{Kind: EventPasswordChanged, Method: MethodChangePassword, User: account.User})
 	if err := a.restart(r, v, account.User, hash); err != nil {
-		return fmt.Errorf("%w: %w", errChangedButFailed, err)
+		return fmt.Errorf("%w: %w", ErrSignInAgain, err)
 	}
 	return nil
 }

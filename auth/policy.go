@@ -16,7 +16,7 @@ import (
 
 // A PasswordChecker vets new passwords. Existing ones are never checked.
 type PasswordChecker interface {
-	// CheckPassword returns nil, or a [*Refusal] that tells the person what to do.
+	// CheckPassword returns nil, or a [Refusal] that tells the person what to do.
 	// Any other error gives a 503.
 	CheckPassword(ctx context.Context, user User, password string) error
 }
@@ -32,7 +32,7 @@ type PasswordPolicy struct {
 	// Words are those that a stranger would try, such as the names of your product
 	// and company. They do not count towards MinLength.
 	Words []string
-	// Next, such as [PwnedPasswords], is asked about a password that passes.
+	// Next, such as the Checker of package pwned, is asked about a password that passes.
 	Next PasswordChecker
 }
 

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"errors"
 	"net/http"
 	"strconv"
 	"strings"
@@ -24,11 +25,11 @@ type Refusal struct {
 }
 
 // Error returns the code and the message.
-func (r *Refusal) Error() string { return "auth: " + r.Code + ": " + r.Message }
+func (r Refusal) Error() string { return "auth: " + r.Code + ": " + r.Message }
 
 // Is reports whether target is a Refusal with the same Code.
-func (r *Refusal) Is(target error) bool {
-	other, ok := target.(*Refusal)
+func (r Refusal) Is(target error) bool {
+	other, ok := target.(Refusal)
 	return ok && other.Code == r.Code
 }
 
@@ -39,6 +40,14 @@ var (
 	ErrInvalidCredentials error = refuse(http.StatusUnauthorized, "invalid_credentials")
 	// ErrNotSignedIn means that the request has no user.
 	ErrNotSignedIn error = refuse(http.StatusUnauthorized, "not_signed_in")
+	// ErrForbidden means that the user may not do this.
+	ErrForbidden error = refuse(http.StatusForbidden, "forbidden")
+	// ErrWrongPassword is ErrInvalidCredentials for a user who is signed in, and stays so.
+	ErrWrongPassword error = refuse(http.StatusForbidden, "wrong_password")
+	// ErrReadOnly means that [Config.Users] is not a [PasswordUpdater].
+	ErrReadOnly error = refuse(http.StatusForbidden, "read_only")
+	// ErrSignInAgain means that the password was changed, and a later step failed.
+	ErrSignInAgain error = refuse(http.StatusServiceUnavailable, "password_changed_sign_in")
 	// ErrThrottled means that a limit of [Throttle] was reached.
 	ErrThrottled error = throttledFor(time.Minute)
 	// ErrBusy means that a limit of [Hashing] was reached.
@@ -46,28 +55,32 @@ var (
 )
 
 var (
-	errForbidden            = refuse(http.StatusForbidden, "forbidden")
 	errConfirmationRequired = refuse(http.StatusForbidden, "confirmation_required")
-	errWrongPassword        = refuse(http.StatusForbidden, "wrong_password") // not 401: the session is good
-	errReadOnly             = refuse(http.StatusForbidden, "read_only")
 	errCrossOrigin          = refuse(http.StatusForbidden, "cross_origin")
 	errPlainHTTP            = refuse(http.StatusForbidden, "cookie_needs_https")
 	errUnavailable          = refuse(http.StatusServiceUnavailable, "unavailable").after(5 * time.Second)
-	errChangedButFailed     = refuse(http.StatusServiceUnavailable, "password_changed_sign_in")
 )
 
-func refuse(status int, code string) *Refusal { return refuseNumber(status, code, 0) }
-
-func refuseNumber(status int, code string, n int) *Refusal {
-	return &Refusal{Code: code, Message: fillNumber(english[code], n), Status: status, number: n}
+// asRefusal also finds one that an app returned by pointer.
+func asRefusal(err error) (Refusal, bool) {
+	if r, ok := errors.AsType[*Refusal](err); ok && r != nil {
+		return *r, true
+	}
+	return errors.AsType[Refusal](err)
 }
 
-func (r *Refusal) after(wait time.Duration) *Refusal {
+func refuse(status int, code string) Refusal { return refuseNumber(status, code, 0) }
+
+func refuseNumber(status int, code string, n int) Refusal {
+	return Refusal{Code: code, Message: fillNumber(english[code], n), Status: status, number: n}
+}
+
+func (r Refusal) after(wait time.Duration) Refusal {
 	r.RetryAfter = wait
 	return r
 }
 
-func throttledFor(wait time.Duration) *Refusal {
+func throttledFor(wait time.Duration) Refusal {
 	return refuseNumber(http.StatusTooManyRequests, "throttled", roundUp(wait, time.Minute)).after(wait)
 }
 

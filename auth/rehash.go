@@ -35,12 +35,13 @@ func (a *Auth) rehash(r *http.Request, c claim, account Account, hash string) (A
 
 	// The hash stands in for the stamp, and may have moved: by a simultaneous first
 	// sign-in, or by a password change. Only the password can tell which. After a
-	// change the session keeps the old stamp, and ends at its first request.
+	// change the session keeps the old stamp, and ends at its first request. With no room
+	// to hash, ErrBusy is a better answer than a session that might not work.
 	fresh, err := a.accounts.byID(ctx, account.ID)
 	if err != nil || fresh.PasswordHash == account.PasswordHash {
 		return account, nil //nolint:nilerr // the password was right
 	}
-	err = a.hasher.run(ctx, fresh.PasswordHash, func() error {
+	err = a.hasher.run(ctx, account.ID, fresh.PasswordHash, func() error {
 		if _, err := a.hasher.verify(c.password, fresh.PasswordHash); err == nil {
 			account.PasswordHash = fresh.PasswordHash
 		}

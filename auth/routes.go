@@ -18,15 +18,17 @@ type Router interface {
 func (a *Auth) Mount(r Router) {
 	p := a.config.Paths
 	for path, handler := range map[string]http.Handler{
-		p.Login: a.LoginHandler(), p.Logout: a.LogoutHandler(), p.Token: a.TokenHandler(),
-		p.ChangePassword: a.ChangePasswordHandler(), p.ConfirmPassword: a.ConfirmPasswordHandler(), p.Sessions: a.SessionsHandler(),
-		wellknown.ChangePasswordPath: a.wellKnown, wellknown.ProbePath: a.wellKnown,
+		p.Login: entrance{a.LoginHandler()}, p.Logout: entrance{a.LogoutHandler()}, p.Token: entrance{a.TokenHandler()},
+		p.ConfirmPassword: entrance{a.ConfirmPasswordHandler()}, p.ChangePassword: a.ChangePasswordHandler(), p.Sessions: a.SessionsHandler(),
 	} {
 		if path != omitted {
 			r.Handle(path, handler)
 		}
 	}
-	a.mounted.Store(true)
+	if a.wellKnown != nil {
+		r.Handle(wellknown.ChangePasswordPath, a.wellKnown)
+		r.Handle(wellknown.ProbePath, a.wellKnown)
+	}
 }
 
 // endpoint is what every built-in handler has in common. It brings its own

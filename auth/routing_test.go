@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
 
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/passwordenc"
@@ -55,13 +56,13 @@ func TestGuardingEverything(t *testing.T) {
 	a := configure(t)
 	r := chi.NewRouter()
 	r.Use(a.Middleware, a.Require)
-	a.Mount(r)
+	a.Mount(r.With(middleware.SetHeader("X-Captcha", "checked")))
 	r.HandleFunc("/*", whoami)
 	c := a.serve(r).Client()
 	for range 2 {
 		c.Get(wellknown.ChangePasswordPath).Want(302).WantHeader("Location", "/change-password")
 		c.Get(wellknown.ProbePath).Want(404)
-		c.Get("/login", navigate).Want(200, "<form")
+		c.Get("/login", navigate).Want(200, "<form").WantHeader("X-Captcha", "checked")
 		a.Client().Get("/login/x").Want(401)
 		a.bearer("ana")
 		login(c, "ana", password).Want(200)
@@ -179,4 +180,44 @@ func TestBadConfigNamesTheSetting(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
+}
+
+func TestEveryGuardLeavesTheWayInAndOut(t *testing.T) {
+	a := configure(t)
+	for _, guard := range []func(http.Handler) http.Handler{a.Require, a.RequireAPI, a.RequireRole("ADMIN"), a.RequireRecent(-1)} {
+		mux, inner, outer, sub := http.NewServeMux(), chi.NewRouter(), chi.NewRouter(), chi.NewRouter()
+		a.Mount(mux)
+		a.Mount(inner)
+		outer.Use(a.Middleware, guard)
+		outer.Route("/app", func(r chi.Router) { a.Mount(r) })
+		sub.Route("/app", func(r chi.Router) { r.Use(a.Middleware, guard); a.Mount(r) })
+		for i, h := range []http.Handler{a.Middleware(guard(mux)), a.Middleware(guard(inner)), outer, sub} {
+			c, prefix, form := a.serve(h).Client(), []string{"", "", "/app", "/app"}[i], fields{"username": "ben", "password": password}
+			c.JSON(prefix+"/token", form).Want(200)
+			c.JSON(prefix+"/login", form).Want(200)
+			c.JSON(prefix+"/confirm-password", form).Want(204)
+			c.JSON(prefix+"/logout", nil).Want(204)
+		}
+	}
+}
+
+func TestAGuardOpensNothingThatMountDidNotAdd(t *testing.T) {
+	a := configure(t)
+	r := chi.NewRouter()
+	a.Mount(r)
+	r.Route("/api", func(r chi.Router) {
+		r.Use(a.Middleware, a.RequireAPI)
+		r.HandleFunc("/*", whoami)
+		r.Handle("/token", a.TokenHandler())
+	})
+	r.Mount("/files", a.Middleware(http.StripPrefix("/files", a.RequireAPI(http.HandlerFunc(whoami)))))
+	c := a.serve(r).Client()
+	for _, path := range []string{"/api/token", "/api/login", "/files/login"} {
+		c.JSON(path, fields{"username": "ana", "password": password}).Want(401, "not_signed_in")
+	}
+	a.serve(a.Middleware(a.Require(http.HandlerFunc(whoami)))).Client().Get("/login", navigate).Want(500, "outside the guard")
+}
+
+func TestNoWellKnownURLWithoutAPage(t *testing.T) {
+	newApp(t, func(_ *app, c *auth.Config) { c.Paths.ChangePassword = "-" }).Client().Get(wellknown.ChangePasswordPath).Want(404)
 }

@@ -1,6 +1,7 @@
 package auth_test
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -94,4 +95,16 @@ func TestRequireRecent(t *testing.T) {
 		c.Get("/get").Want(200, "[cart]")
 		other.Get("/me").Want(401)
 	})
+}
+
+func TestAnAccountWithoutAPasswordConfirmsBySigningIn(t *testing.T) {
+	a := newApp(t)
+	a.put("sso", "")
+	a.router.Get("/callback", func(_ http.ResponseWriter, r *http.Request) {
+		id, _ := a.Vouch(r.Context(), "id-sso")
+		_ = a.SignIn(r, id, auth.SignInOptions{})
+	})
+	c := a.Client()
+	c.Get("/callback")
+	c.Get("/confirm-password?next=/sessions").WantRedirect("/login?next=%2Fsessions")
 }

@@ -4,26 +4,10 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/latchkey-go/latchkey/session"
 )
-
-// An Identity is an account whose owner has been recognised but has no session
-// yet. A step of your own, such as accepting terms, fits between getting one and
-// passing it to [Auth.SignIn]. A session made from it ends if the password has
-// changed in between.
-type Identity struct {
-	user   User
-	stamp  [16]byte
-	method Method
-}
-
-func identityOf(account Account, method Method) Identity {
-	return Identity{account.User, account.stamp(), method}
-}
-
-// User returns whose identity it is.
-func (i Identity) User() User { return i.user }
 
 // Authenticate checks a password as the login handler does, with the same
 // throttling, timing and rehash, and signs nobody in. It fails with
@@ -59,8 +43,6 @@ type SignInOptions struct {
 	Remember bool
 }
 
-var errZeroIdentity = errors.New("auth: SignIn needs an Identity from Authenticate or Vouch")
-
 // SignIn gives the caller a new session for id, in place of any they had. Call it
 // inside [Auth.Middleware], before writing: the cookie goes out with the response.
 func (a *Auth) SignIn(r *http.Request, id Identity, options SignInOptions) error {
@@ -68,28 +50,45 @@ func (a *Auth) SignIn(r *http.Request, id Identity, options SignInOptions) error
 	if err != nil {
 		return err
 	}
-	if id.user.ID == "" {
-		return errZeroIdentity
-	}
-	if id.method == MethodVouch {
-		if err := a.throttle.know(v, id.user.ID, a.clientAddress(r)); err != nil {
-			return err
-		}
+	if err := a.accept(r, id); err != nil {
+		return err
 	}
 	_, err = a.start(r, v, id, options)
 	return err
 }
 
-func (a *Auth) start(r *http.Request, v *visit, id Identity, options SignInOptions) (token string, err error) {
+// IssueToken returns a new Bearer token for id, and how long it lasts.
+func (a *Auth) IssueToken(r *http.Request, id Identity) (token string, lifetime time.Duration, err error) {
+	if err := a.accept(r, id); err != nil {
+		return "", 0, err
+	}
+	token, record, err := a.sessions.IssueToken(r.Context(), a.login(r, id))
+	if err != nil {
+		return "", 0, err
+	}
+	a.started(r, id, record.ID)
+	return token, record.Deadline.Sub(record.Created), nil
+}
+
+// accept takes an Identity from the app.
+func (a *Auth) accept(r *http.Request, id Identity) error {
+	if err := id.check(); err != nil || id.method != MethodVouch {
+		return err
+	}
+	return a.throttle.know(r.Context(), id.user.ID, a.clientAddress(r))
+}
+
+func (a *Auth) start(r *http.Request, v *visit, id Identity, options SignInOptions) (session.Ticket, error) {
 	login := a.login(r, id)
 	login.Remember = options.Remember
-	if token, err = v.session.Start(login); err != nil {
-		return "", err
+	ticket, err := v.session.Start(login)
+	if err != nil {
+		return session.Ticket{}, err
 	}
 	record := v.session.Record()
 	v.caller.Store(&caller{id.user, record.Created})
 	a.started(r, id, record.ID)
-	return token, nil
+	return ticket, nil
 }
 
 func (a *Auth) login(r *http.Request, id Identity) session.Login {

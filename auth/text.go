@@ -57,6 +57,7 @@ var english = map[string]string{
 	"invalid_credentials":      "The username or password is not right.",
 	"wrong_password":           "That is not your current password.",
 	"not_signed_in":            "Sign in to continue.",
+	"sign_in_expired":          "That took too long. Sign in again.",
 	"forbidden":                "Your account does not have access to this.",
 	"confirmation_required":    "Confirm your password to continue.",
 	"confirm_needs_cookie":     "A Bearer token cannot be confirmed. Get a new token with your password.",

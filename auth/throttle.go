@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"fmt"
+	"math"
 	"net/netip"
 	"time"
 
@@ -69,8 +70,9 @@ type throttler struct {
 // A guess is one password check on its way through the throttle.
 type guess struct {
 	throttler *throttler
-	counters  []counter // the account and address first
+	counters  []counter // name and address, then ID and address, then the rest
 	known     string    // the key that marks the address as the owner's
+	own       int       // how many of the first counter's failures were at this very account
 }
 
 type counter struct {
@@ -95,33 +97,39 @@ func source(address netip.Addr) string {
 
 // begin refuses a guess that is already over a limit. It writes nothing, so
 // refused guesses cost little and cannot prolong a lockout.
-func (t *throttler) begin(ctx context.Context, account Account, typed string, address netip.Addr) (guess, error) {
-	// The account's own name joins all its aliases, and is keyed like a name that
-	// does not exist.
-	name, from := username.Key(cmp.Or(account.Username, account.ID, typed)), source(address)
-	g := guess{t, []counter{
+func (t *throttler) begin(ctx context.Context, account Account, typed string, address netip.Addr) (*guess, error) {
+	// The account's own name joins all its aliases, and is keyed like a name that does not
+	// exist. Two accounts may share that key, so one's password clears only its own part.
+	name, from := username.Skeleton(cmp.Or(account.Username, account.ID, typed)), source(address)
+	g := &guess{throttler: t, known: counterKey("k", account.ID, from), counters: []counter{
 		{counterKey("p", name, from), t.AccountAndAddress},
+		{counterKey("o", account.ID+"\x00"+name, from), Limit{math.MaxInt32, t.AccountAndAddress.Window}},
 		{counterKey("i", "", from), t.Address},
 		{counterKey("a", name, ""), t.Account},
-	}, counterKey("k", account.ID, from)}
+	}}
 
 	counts, err := t.apply(ctx, append(g.ops(0), CounterOp{Key: g.known, Window: t.KnownAddressFor}))
 	if err != nil {
 		return g, err
 	}
 	if counts[len(g.counters)].N > 0 {
-		g.counters = g.counters[:2]
+		g.counters = g.counters[:3]
 	}
 	return g, g.over(counts, 1)
 }
 
+// turn is shared by guesses at one name from one address. They are hashed one at a time,
+// so that right ones in flight do not add up to the limit.
+func (g *guess) turn() string { return g.counters[0].key }
+
 // count records the guess as a failure before it is hashed, so that parallel
 // guesses get no more tries than serial ones.
-func (g guess) count(ctx context.Context) error {
+func (g *guess) count(ctx context.Context) error {
 	counts, err := g.throttler.apply(ctx, g.ops(1))
 	if err != nil {
 		return err
 	}
+	g.own = counts[1].N
 	refusal := g.over(counts, 0)
 	if refusal != nil {
 		if _, err := g.throttler.apply(ctx, g.ops(-1)); err != nil {
@@ -132,9 +140,9 @@ func (g guess) count(ctx context.Context) error {
 }
 
 // forgive takes back a guess that proved right, and marks its address as known.
-func (g guess) forgive(ctx context.Context) error {
+func (g *guess) forgive(ctx context.Context) error {
 	ops := g.ops(-1)
-	ops[0].Add, ops[0].Reset = 0, true
+	ops[0].Add, ops[1].Add = -g.own, -g.own
 	_, err := g.throttler.apply(ctx, append(ops, g.throttler.mark(g.known)))
 	return err
 }
@@ -149,7 +157,7 @@ func (t *throttler) mark(key string) CounterOp {
 	return CounterOp{Key: key, Reset: true, Add: 1, Window: t.KnownAddressFor}
 }
 
-func (g guess) ops(add int) []CounterOp {
+func (g *guess) ops(add int) []CounterOp {
 	ops := make([]CounterOp, len(g.counters), len(g.counters)+1)
 	for i, c := range g.counters {
 		ops[i] = CounterOp{Key: c.key, Add: add, Window: c.Window}
@@ -158,7 +166,7 @@ func (g guess) ops(add int) []CounterOp {
 }
 
 // over returns ErrThrottled, with the wait, if more failures would pass a limit.
-func (g guess) over(counts []Count, more int) error {
+func (g *guess) over(counts []Count, more int) error {
 	var wait time.Duration
 	for i, c := range g.counters {
 		if counts[i].N+more > c.Failures {

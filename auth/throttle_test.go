@@ -3,6 +3,7 @@ package auth_test
 import (
 	"fmt"
 	"net/http"
+	"runtime"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -71,7 +72,7 @@ func TestEveryPathSharesOneThrottle(t *testing.T) {
 
 func TestAliasesShareACounter(t *testing.T) {
 	a := newApp(t, new(table).option)
-	for _, names := range [][]string{{"Ana", "ana ", "ana@example.com", "ana"}, {"nobody", " NOBODY"}} {
+	for _, names := range [][]string{{"Ana", "ana ", "ana@example.com", "ana"}, {"nobody", " NOBODY", "nóbody"}} {
 		c := a.Client()
 		for i := range 10 {
 			fail(c, names[i%len(names)], 1)
@@ -113,7 +114,7 @@ func TestSprayingIsLimitedByAddress(t *testing.T) {
 func TestParallelGuessesGetNoMoreTries(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := newApp(t, func(_ *app, c *auth.Config) { c.Hashing.MaxCores = 100 })
-		a.encoder.during(func(string) { time.Sleep(time.Second) })
+		a.encoder.during(func(string) { time.Sleep(100 * time.Millisecond) })
 		got := parallel(100, func(i int) testserver.Response { return login(a.Client(), "ana", fmt.Sprint(i)) })
 		if got[401] != 10 || got[429] != 90 {
 			t.Errorf("statuses %v", got)
@@ -123,7 +124,8 @@ func TestParallelGuessesGetNoMoreTries(t *testing.T) {
 }
 
 func TestParallelCorrectSignInsAreNotThrottled(t *testing.T) {
-	a := newApp(t, func(_ *app, c *auth.Config) { c.Hashing.MaxCores = 4 })
+	a := newApp(t, func(_ *app, c *auth.Config) { c.Hashing.MaxCores = 64 })
+	a.encoder.during(func(string) { runtime.Gosched() })
 	if got := parallel(150, func(int) testserver.Response { return login(a.Client(), "ana", password) }); got[200] != 150 {
 		t.Errorf("statuses %v", got)
 	}
@@ -163,4 +165,16 @@ func TestForwardedAddresses(t *testing.T) {
 
 func TestMemoryCountersConform(t *testing.T) {
 	storetest.Run(t, storetest.Stores{Counters: auth.NewMemoryCounters()})
+}
+
+func TestALookAlikeAccountClearsNothing(t *testing.T) {
+	a := newApp(t)
+	a.put("ána", a.hash(password))
+	c := a.Client()
+	for range 9 {
+		fail(c, "ana", 1)
+		login(c, "ána", password).Want(200)
+	}
+	fail(c, "ana", 1)
+	login(c, "ana", password).Want(429)
 }

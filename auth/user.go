@@ -25,7 +25,8 @@ type Account struct {
 	User
 	// PasswordHash is the stored value, or "" for an account without a password.
 	PasswordHash string `json:"-"`
-	// Disabled refuses sign-ins and ends sessions.
+	// Disabled refuses sign-ins, and ends each session at its next request. So that none
+	// outlasts enabling it again, change Stamp too, or call [Auth.EndUserSessions].
 	Disabled bool `json:"disabled"`
 	// Stamp is optional. Sessions end when it changes, so it must change with the
 	// password and stay the same across a rehash. When it is empty the hash takes

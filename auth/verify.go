@@ -13,6 +13,9 @@ import (
 // maxPasswordBytes bounds the work of formats whose cost grows with the password.
 const maxPasswordBytes = 1024
 
+// throttledFloor hides how long the account took to look up, which no hash does here.
+const throttledFloor = 5 * time.Millisecond
+
 // A claim is a password offered for an account, which is named by userID if the
 // caller is signed in and otherwise by name.
 type claim struct {
@@ -36,24 +39,26 @@ func (a *Auth) verify(r *http.Request, c claim) (Account, error) {
 	}
 	event := Event{Method: c.method, User: account.User}
 
+	var floor time.Duration
 	result, err := a.weigh(r, c, account)
 	switch {
 	case errors.Is(err, ErrThrottled):
-		event.Kind = EventThrottled
+		event.Kind, floor = EventThrottled, throttledFloor
 	case errors.Is(err, ErrBusy):
 		event.Kind = EventBusy
 	case err != nil:
 		return Account{}, err
 	case result.failure != "":
 		event.Kind, event.Reason, event.Err, err = EventFailure, result.failure, result.unreadable, ErrInvalidCredentials
-		// Deferred, so that the floor covers the time of the event hook too.
-		defer func() { sleep(ctx, a.config.MinFailureTime-time.Since(began)) }()
+		floor = a.config.MinFailureTime
 	case result.upgraded != "":
 		return a.rehash(r, c, account, result.upgraded)
 	default:
 		return account, nil
 	}
 	a.emitFor(r, event)
+	// Not cut short when ctx ends: a client can half-close and still read the answer.
+	time.Sleep(floor - time.Since(began))
 	return Account{}, err
 }
 
@@ -93,7 +98,7 @@ func (a *Auth) weigh(r *http.Request, c claim, account Account) (verdict, error)
 
 	var result verdict
 	counted := false
-	err = a.hasher.run(ctx, account.PasswordHash, func() error {
+	err = a.hasher.run(ctx, guess.turn(), account.PasswordHash, func() error {
 		// Counting here, not before the queue, keeps those who are merely waiting from
 		// using up the limit.
 		counted = true
@@ -143,13 +148,4 @@ func (a *Auth) compare(ctx context.Context, c claim, account Account) verdict {
 		})
 	}
 	return result
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	if d > 0 {
-		select {
-		case <-time.After(d):
-		case <-ctx.Done():
-		}
-	}
 }

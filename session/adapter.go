@@ -13,11 +13,11 @@ import (
 // Adapt makes a [Store] of any scs store.
 //
 // An scs store can only upsert, so each session has a login record, written once
-// and deleted at sign-out, beside its data and its idle timer. A slow request
-// can write those two again but never the first, so an ended session stays ended.
+// and deleted at sign-out, beside its token's hash, its data and its idle timer. A slow
+// request can write those again but never the first, so an ended session stays ended.
 // Ending a user's sessions, or everyone's, writes a cut-off that every Find checks.
 //
-// That costs five reads per request where the native stores make one. The store
+// That costs six reads per request where the native stores make one. The store
 // must not evict records early. If one user signs in on two servers at the same
 // instant, List may miss a session until its idle timer is next renewed; DeleteUser
 // ends it all the same.
@@ -27,7 +27,7 @@ func Adapt(store scs.Store) Store {
 
 type adapter struct {
 	kv           *scsRecords
-	sessionLocks keylock.Set // Rename against Delete, within this process
+	sessionLocks keylock.Set // for Rotate, within this process
 	indexLocks   keylock.Set
 }
 
@@ -39,7 +39,10 @@ func (a *adapter) Create(ctx context.Context, r Record) error {
 	if err := a.kv.put(ctx, kindData, string(r.ID[:]), r.Data, r.Deadline); err != nil {
 		return err
 	}
-	r.Data = nil
+	if err := a.kv.put(ctx, kindToken, string(r.ID[:]), r.TokenHash[:], r.Deadline); err != nil {
+		return err
+	}
+	r.Data, r.TokenHash = nil, TokenHash{}
 	login := appendString(appendString(appendString(nil, user.epoch), everyone.epoch), string(r.marshal()))
 	if err := a.kv.put(ctx, kindLogin, string(r.ID[:]), login, r.Deadline); err != nil {
 		return err
@@ -47,13 +50,13 @@ func (a *adapter) Create(ctx context.Context, r Record) error {
 	return a.index(ctx, r)
 }
 
-// header returns a live session without its Data.
+// header returns a live session without its Data and TokenHash.
 func (a *adapter) header(ctx context.Context, id ID) (Record, error) {
 	in, err := a.kv.get(ctx, kindLogin, string(id[:]))
 	if err != nil {
 		return Record{}, err
 	}
-	r := Record{ID: id}
+	var r Record
 	userEpoch, everyoneEpoch := in.string(), in.string()
 	if r.unmarshal(in.string()) != nil {
 		return Record{}, ErrNotFound
@@ -86,6 +89,10 @@ func (a *adapter) Find(ctx context.Context, id ID) (Record, error) {
 		return Record{}, err
 	}
 	r.Data = []byte(in.rest)
+	if in, err = a.kv.get(ctx, kindToken, string(id[:])); err != nil {
+		return Record{}, err
+	}
+	copy(r.TokenHash[:], in.rest)
 	return r, nil
 }
 
@@ -108,41 +115,24 @@ func (a *adapter) Touch(ctx context.Context, id ID, lastSeen, expires time.Time)
 	return a.index(ctx, r) // mends an entry that another server overwrote
 }
 
-func (a *adapter) Rename(ctx context.Context, from, to ID) error {
-	unlock, err := a.sessionLocks.Lock(ctx, string(from[:]))
-	if err != nil {
-		return err
-	}
-	defer unlock()
-	r, err := a.Find(ctx, from)
-	if err != nil {
-		return err
-	}
-	r.ID = to
-	if err := a.Create(ctx, r); err != nil {
-		return err
-	}
-	// The copy may have been made after a cut-off that ended the original.
-	if _, err := a.header(ctx, from); err != nil {
-		if removeErr := a.remove(ctx, to); removeErr != nil {
-			return removeErr
-		}
-		return err
-	}
-	return a.remove(ctx, from)
-}
-
-func (a *adapter) Delete(ctx context.Context, id ID) error {
+func (a *adapter) Rotate(ctx context.Context, id ID, from, to TokenHash) error {
 	unlock, err := a.sessionLocks.Lock(ctx, string(id[:]))
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	return a.remove(ctx, id)
+	r, err := a.Find(ctx, id)
+	if err != nil {
+		return err
+	}
+	if r.TokenHash != from {
+		return ErrNotFound
+	}
+	return a.kv.put(ctx, kindToken, string(id[:]), to[:], r.Deadline)
 }
 
-func (a *adapter) remove(ctx context.Context, id ID) error {
-	for _, kind := range []recordKind{kindLogin, kindData, kindTimer} {
+func (a *adapter) Delete(ctx context.Context, id ID) error {
+	for _, kind := range []recordKind{kindLogin, kindToken, kindData, kindTimer} {
 		if err := a.kv.delete(ctx, kind, string(id[:])); err != nil {
 			return err
 		}
@@ -185,7 +175,7 @@ func (a *adapter) DeleteUser(ctx context.Context, userID string, keep ID) error 
 	}
 	for _, e := range entries {
 		if e.id != keep {
-			if err := a.remove(ctx, e.id); err != nil {
+			if err := a.Delete(ctx, e.id); err != nil {
 				return err
 			}
 		}

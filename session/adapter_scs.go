@@ -15,6 +15,7 @@ type recordKind string
 
 const (
 	kindLogin          recordKind = "login"
+	kindToken          recordKind = "token"
 	kindData           recordKind = "data"
 	kindTimer          recordKind = "timer"
 	kindIndex          recordKind = "index"

@@ -85,8 +85,8 @@ func TestAdapterCostAndKeys(t *testing.T) {
 	}})
 	r := issue(t, store)
 	calls.Store(0)
-	if _, err := store.Find(t.Context(), r.ID); err != nil || calls.Load() != 5 {
-		t.Errorf("Find made %d calls, documented as 5: %v", calls.Load(), err)
+	if _, err := store.Find(t.Context(), r.ID); err != nil || calls.Load() != 6 {
+		t.Errorf("Find made %d calls, documented as 6: %v", calls.Load(), err)
 	}
 }
 

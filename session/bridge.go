@@ -4,36 +4,55 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/alexedwards/scs/v2"
 )
 
-// A loadContext lets scs and the bridge find the Session.
+// A sessionContext is what handlers are given. It has scs load the app's values when
+// they are first asked for, and again after signing in or out.
+type sessionContext struct {
+	context.Context
+	session *Session
+}
+
+func (c *sessionContext) Value(key any) any {
+	s := c.session
+	switch key {
+	case contextKey{}:
+		return s
+	case s.m.scsKey:
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if s.loaded == nil {
+			_ = s.loadValues() // bind has seen that it cannot fail
+		}
+		return s.loaded.Value(key)
+	}
+	return c.Context.Value(key)
+}
+
+// A keySpy notes what a context is asked for.
+type keySpy struct {
+	context.Context
+	key any
+}
+
+func (c *keySpy) Value(key any) any {
+	c.key = key
+	return nil
+}
+
+// contextKeyOf returns the unexported key under which sm keeps a request's values.
+func contextKeyOf(sm *scs.SessionManager) any {
+	spy := &keySpy{Context: context.Background()}
+	_, _ = sm.Load(spy, "")
+	return spy.key
+}
+
+// A loadContext hands the bridge the data that scs is to load.
 type loadContext struct {
 	context.Context
-	session *Session
-}
-
-func (c *loadContext) Value(key any) any {
-	if key == (contextKey{}) {
-		return c.session
-	}
-	return c.Context.Value(key)
-}
-
-// A liveContext shows whichever values scs loaded last, so that signing in or
-// out takes effect in the context that a handler already holds.
-type liveContext struct {
-	context.Context
-	session *Session
-}
-
-func (c *liveContext) Value(key any) any {
-	if key == (contextKey{}) {
-		return c.session
-	}
-	if loaded, ok := c.session.loaded.Load().(context.Context); ok {
-		return loaded.Value(key)
-	}
-	return c.Context.Value(key)
+	data []byte
 }
 
 // bridge is the store that scs sees. The Session has already read the record and
@@ -46,8 +65,8 @@ var (
 )
 
 func (bridge) FindCtx(ctx context.Context, _ string) ([]byte, bool, error) {
-	if c, ok := ctx.(*loadContext); ok { // from Session.bind
-		return c.session.record.Data, true, nil
+	if c, ok := ctx.(loadContext); ok {
+		return c.data, true, nil
 	}
 	if From(ctx) == nil {
 		return nil, false, errNoMiddleware

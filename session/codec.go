@@ -2,6 +2,7 @@ package session
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/gob"
 	"fmt"
 	"maps"
@@ -103,6 +104,15 @@ func (codec) Decode(b []byte) (time.Time, map[string]any, error) {
 		return time.Time{}, nil, errCorrupt
 	}
 	return deadline, values, nil
+}
+
+// holdsNothing reports whether b is sound and has no values, as for most sessions.
+func holdsNothing(b []byte) bool {
+	if len(b) == 0 || b[0] != dataVersion {
+		return false
+	}
+	_, size := binary.Varint(b[1:]) // the deadline
+	return size > 0 && len(b) == size+2 && b[size+1] == 0
 }
 
 func readValue(in *reader) any {

@@ -59,6 +59,9 @@ func FuzzCodec(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		deadline, values, err := codec{}.Decode(b)
+		if holdsNothing(b) && (err != nil || len(values) != 1) {
+			t.Fatalf("said to hold nothing, but: %v, %v", values, err)
+		}
 		if err != nil {
 			return
 		}

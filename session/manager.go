@@ -11,6 +11,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/subtle"
 	"errors"
 	"fmt"
 	"net/http"
@@ -29,6 +30,7 @@ type Manager struct {
 	inMemory   bool
 	touchEvery time.Duration
 	scs        *scs.SessionManager
+	scsKey     any // what scs looks for in a context
 }
 
 // New returns a Manager, or an error that names the setting to change.
@@ -44,25 +46,27 @@ func New(c Config) (*Manager, error) {
 	}
 	_, m.inMemory = m.store.(*MemoryStore)
 	// Not scs.New: it starts a goroutine that cannot be stopped without a data race.
+	// Its Lifetime decides nothing, and is long so that RenewToken never looks like SetDeadline.
 	m.scs = &scs.SessionManager{
-		Lifetime: c.Lifetime, Store: bridge{}, Codec: codec{}, ErrorFunc: c.ErrorHandler,
+		Lifetime: maxLifetime, Store: bridge{}, Codec: codec{}, ErrorFunc: c.ErrorHandler,
 		Cookie: scs.SessionCookie{
 			Name: c.CookieName, Path: "/", HttpOnly: true, Secure: !c.InsecureCookie, SameSite: http.SameSiteLaxMode,
 		},
 	}
+	m.scsKey = contextKeyOf(m.scs)
 	return m, nil
 }
 
-// Config returns the settings in force, with defaults filled in and CookieName
-// in full. Store is nil for the default store.
-func (m *Manager) Config() Config { return m.config }
+// StoreTimeout returns [Config.StoreTimeout], or its default.
+func (m *Manager) StoreTimeout() time.Duration { return m.config.StoreTimeout }
 
 // SCS returns the scs manager, for the app's own values. Use it inside
 // [Manager.Middleware], without LoadAndSave, and leave its fields as they are.
 //
 // Destroy and Clear sign the user out. RenewToken keeps the user and the
-// deadline. SetDeadline can only shorten a session. MergeSession finds nothing
-// and Iterate fails: use [Manager.List]. Keys includes "__latchkey".
+// deadline. Only [Config] sets deadlines: SetDeadline cannot extend one, and trying
+// to shorten one fails the request. MergeSession finds nothing and Iterate fails:
+// use [Manager.List]. Keys includes "__latchkey".
 func (m *Manager) SCS() *scs.SessionManager { return m.scs }
 
 // Close stops the background work of the default store. A [Config.Store] is left
@@ -104,7 +108,8 @@ func (l Login) record() Record {
 // create is the only way in which a session comes to be.
 func (m *Manager) create(ctx context.Context, r Record, lifetime time.Duration, values map[string]any) (string, Record, error) {
 	token, now := newToken(), time.Now().Truncate(time.Microsecond)
-	r.ID, r.Created, r.LastSeen, r.Deadline = idOf(token), now, now, now.Add(lifetime)
+	r.ID, r.TokenHash = idOf(token), hashOf(token)
+	r.Created, r.LastSeen, r.Deadline = now, now, now.Add(lifetime)
 	r.Expires = m.expiry(r, now)
 	var err error
 	if r.Data, err = (codec{}).Encode(r.Deadline, values); err != nil {
@@ -124,8 +129,8 @@ func (m *Manager) expiry(r Record, now time.Time) time.Time {
 }
 
 // find returns the live session of token, and renews its idle timer if that is due.
-func (m *Manager) find(ctx context.Context, token string, bearer bool, now time.Time) (r Record, err error) {
-	id := idOf(token)
+func (m *Manager) find(ctx context.Context, token string, bearer bool) (r Record, err error) {
+	id, hash := idOf(token), hashOf(token)
 	err = m.call(ctx, "find", func(ctx context.Context) (err error) {
 		r, err = m.store.Find(ctx, id)
 		return err
@@ -133,7 +138,8 @@ func (m *Manager) find(ctx context.Context, token string, bearer bool, now time.
 	if err != nil {
 		return Record{}, err
 	}
-	if r.Bearer != bearer || !now.Before(r.Expires) || !now.Before(r.Deadline) {
+	now := time.Now()
+	if subtle.ConstantTimeCompare(hash[:], r.TokenHash[:]) != 1 || r.Bearer != bearer || !now.Before(r.Expires) || !now.Before(r.Deadline) {
 		return Record{}, ErrNotFound
 	}
 	if now.Sub(r.LastSeen) >= m.touchEvery {

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"bytes"
 	"context"
 	"sync"
 	"time"
@@ -18,61 +17,45 @@ const (
 // ready to use.
 type MemoryStore struct {
 	mu       sync.RWMutex
-	sessions map[shortID]*entry
+	sessions map[ID]*entry
 	users    map[string]*entry // the head of each user's list
 	sweeper  *time.Timer
 	closed   bool
 }
 
-// A shortID makes the map smaller. 128 bits of a hash do not collide, and lookups
-// compare the whole ID all the same.
-type shortID [16]byte
-
-func short(id ID) shortID { return shortID(id[:]) }
-
-func (s *MemoryStore) get(id ID) *entry {
-	if e := s.sessions[short(id)]; e != nil && e.id == id {
-		return e
-	}
-	return nil
-}
-
 // An entry is packed, as there may be millions.
 type entry struct {
-	id                ID
-	fixed             string // the marshalled Record, without the fields below
-	data              []byte
-	lastSeen, expires int64
-	prev, next        *entry
+	packed     string // the marshalled Record
+	expires    int64
+	prev, next *entry
 }
 
-func (e *entry) record() Record {
-	r := Record{ID: e.id}
-	_ = r.unmarshal(e.fixed) // it never left this process
-	r.Data, r.LastSeen, r.Expires = e.data, time.UnixMicro(e.lastSeen), time.UnixMicro(e.expires)
+func (e *entry) record() (r Record) {
+	_ = r.unmarshal(e.packed) // it never left this process
 	return r
 }
 
 func (e *entry) live() bool { return e != nil && time.Now().UnixMicro() < e.expires }
 
+func (s *MemoryStore) pack(e *entry, r Record) {
+	e.packed, e.expires = string(r.marshal()), r.Expires.UnixMicro()
+	if e.prev == nil && r.UserID != "" {
+		s.users[e.record().UserID] = e // the key shares the bytes of e.packed
+	}
+}
+
 // Create implements [Store].
 func (s *MemoryStore) Create(_ context.Context, r Record) error {
-	e := &entry{id: r.ID, data: bytes.Clone(r.Data), lastSeen: r.LastSeen.UnixMicro(), expires: r.Expires.UnixMicro()}
-	r.Data, r.LastSeen, r.Expires = nil, time.Unix(0, 0), time.Unix(0, 0)
-	e.fixed = string(r.marshal())
-
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.sessions == nil {
-		s.sessions, s.users = map[shortID]*entry{}, map[string]*entry{}
+		s.sessions, s.users = map[ID]*entry{}, map[string]*entry{}
 	}
-	s.sessions[short(e.id)] = e
-	if user := e.record().UserID; user != "" { // shares the bytes of e.fixed
-		if e.next = s.users[user]; e.next != nil {
-			e.next.prev = e
-		}
-		s.users[user] = e
+	e := &entry{next: s.users[r.UserID]}
+	if s.sessions[r.ID] = e; e.next != nil {
+		e.next.prev = e
 	}
+	s.pack(e, r)
 	if s.sweeper == nil && !s.closed {
 		s.sweeper = time.AfterFunc(sweepInterval, s.sweep)
 	}
@@ -83,38 +66,41 @@ func (s *MemoryStore) Create(_ context.Context, r Record) error {
 func (s *MemoryStore) Find(_ context.Context, id ID) (Record, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	if e := s.get(id); e.live() {
+	if e := s.sessions[id]; e.live() {
 		return e.record(), nil
 	}
 	return Record{}, ErrNotFound
 }
 
-func (s *MemoryStore) change(id ID, apply func(*entry)) error {
+// change stores what apply makes of a live session, unless it returns false.
+func (s *MemoryStore) change(id ID, apply func(*Record) bool) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	e := s.get(id)
-	if !e.live() {
-		return ErrNotFound
+	if e := s.sessions[id]; e.live() {
+		if r := e.record(); apply(&r) {
+			s.pack(e, r)
+			return nil
+		}
 	}
-	apply(e)
-	return nil
+	return ErrNotFound
 }
 
 // Update implements [Store].
 func (s *MemoryStore) Update(_ context.Context, id ID, data []byte) error {
-	return s.change(id, func(e *entry) { e.data = bytes.Clone(data) })
+	return s.change(id, func(r *Record) bool { r.Data = data; return true })
 }
 
 // Touch implements [Store].
 func (s *MemoryStore) Touch(_ context.Context, id ID, lastSeen, expires time.Time) error {
-	return s.change(id, func(e *entry) { e.lastSeen, e.expires = lastSeen.UnixMicro(), expires.UnixMicro() })
+	return s.change(id, func(r *Record) bool { r.LastSeen, r.Expires = lastSeen, expires; return true })
 }
 
-// Rename implements [Store].
-func (s *MemoryStore) Rename(_ context.Context, from, to ID) error {
-	return s.change(from, func(e *entry) {
-		delete(s.sessions, short(from))
-		e.id, s.sessions[short(to)] = to, e
+// Rotate implements [Store].
+func (s *MemoryStore) Rotate(_ context.Context, id ID, from, to TokenHash) error {
+	return s.change(id, func(r *Record) bool {
+		current := r.TokenHash == from
+		r.TokenHash = to
+		return current
 	})
 }
 
@@ -122,7 +108,7 @@ func (s *MemoryStore) Rename(_ context.Context, from, to ID) error {
 func (s *MemoryStore) Delete(_ context.Context, id ID) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if e := s.get(id); e != nil {
+	if e := s.sessions[id]; e != nil {
 		s.remove(e)
 	}
 	return nil
@@ -130,7 +116,8 @@ func (s *MemoryStore) Delete(_ context.Context, id ID) error {
 
 // remove leaves e.next as it was, so that a walk of the list can go on.
 func (s *MemoryStore) remove(e *entry) {
-	delete(s.sessions, short(e.id))
+	r := e.record()
+	delete(s.sessions, r.ID)
 	if e.next != nil {
 		e.next.prev = e.prev
 	}
@@ -140,7 +127,7 @@ func (s *MemoryStore) remove(e *entry) {
 	case e.next != nil:
 		s.users[e.next.record().UserID] = e.next
 	default:
-		delete(s.users, e.record().UserID)
+		delete(s.users, r.UserID)
 	}
 }
 
@@ -162,7 +149,7 @@ func (s *MemoryStore) DeleteUser(_ context.Context, userID string, keep ID) erro
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for e := s.users[userID]; e != nil; e = e.next {
-		if e.id != keep {
+		if e.record().ID != keep {
 			s.remove(e)
 		}
 	}

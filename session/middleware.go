@@ -28,7 +28,7 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 			m.config.ErrorHandler(w, r, err)
 			return
 		}
-		r = r.WithContext(&s.outer)
+		r = r.WithContext(&s.ctx)
 		s.writer = writer{ResponseWriter: w, session: s, request: r}
 		s.writer.addVary()
 		defer s.writer.saveLate() // also after a panic, so that Destroy holds

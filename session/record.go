@@ -7,7 +7,8 @@ import (
 
 // A Record is a stored session. Its times are kept to the microsecond.
 type Record struct {
-	ID ID
+	ID        ID
+	TokenHash TokenHash `json:"-"`
 	// UserID is empty for an anonymous session, which only holds the app's values.
 	UserID string
 	// Stamp binds the session to the credential that opened it. It is opaque bytes.
@@ -40,7 +41,7 @@ const (
 
 var errCorrupt = errors.New("session: the stored form is damaged or of an unknown version")
 
-// MarshalBinary returns every field but ID, in a versioned form that later
+// MarshalBinary returns a versioned form that later
 // releases can read. It is for those who write a [Store].
 func (r Record) MarshalBinary() ([]byte, error) { return r.marshal(), nil }
 
@@ -52,7 +53,8 @@ func (r Record) marshal() []byte {
 	if r.Remember {
 		flags |= flagRemember
 	}
-	b := append(make([]byte, 0, 256), recordVersion, flags)
+	b := append(make([]byte, 0, 384), recordVersion, flags)
+	b = append(append(b, r.ID[:]...), r.TokenHash[:]...)
 	for _, t := range []time.Time{r.Created, r.Deadline, r.LastSeen, r.Expires} {
 		b = appendTime(b, t)
 	}
@@ -62,19 +64,21 @@ func (r Record) marshal() []byte {
 	return b
 }
 
-// UnmarshalBinary sets every field but ID from the output of MarshalBinary.
+// UnmarshalBinary reads the output of MarshalBinary.
 func (r *Record) UnmarshalBinary(data []byte) error { return r.unmarshal(string(data)) }
 
 // unmarshal shares the strings of r with s, so it allocates only for Data.
 func (r *Record) unmarshal(s string) error {
 	in := reader{rest: s}
 	version, flags := in.byte(), in.byte()
+	copy(r.ID[:], in.take(len(r.ID)))
+	copy(r.TokenHash[:], in.take(len(r.TokenHash)))
 	r.Bearer, r.Remember = flags&flagBearer != 0, flags&flagRemember != 0
 	r.Created, r.Deadline, r.LastSeen, r.Expires = in.time(), in.time(), in.time(), in.time()
 	r.UserID, r.Stamp, r.Address, r.UserAgent = in.string(), in.string(), in.string(), in.string()
 	r.Data = append([]byte(nil), in.string()...)
 	if !in.done() || version != recordVersion || flags&^(flagBearer|flagRemember) != 0 {
-		*r = Record{ID: r.ID}
+		*r = Record{}
 		return errCorrupt
 	}
 	return nil

@@ -19,7 +19,7 @@ type snapshot struct {
 }
 
 func (s *Session) snapshot() snapshot {
-	ctx, sm := &s.outer, s.m.scs
+	ctx, sm := &s.ctx, s.m.scs
 	snap := snapshot{token: sm.Token(ctx), deadline: sm.Deadline(ctx), values: map[string]any{}}
 	for _, key := range sm.Keys(ctx) {
 		if key == liveKey {
@@ -33,7 +33,10 @@ func (s *Session) snapshot() snapshot {
 
 // save stores the app's changes, if there are any.
 func (s *Session) save() error {
-	if s.m.scs.Status(&s.outer) == scs.Unmodified {
+	s.mu.Lock()
+	loaded := s.loaded
+	s.mu.Unlock()
+	if loaded == nil || s.m.scs.Status(loaded) == scs.Unmodified {
 		return nil
 	}
 	snap := s.snapshot()
@@ -51,26 +54,30 @@ func (s *Session) save() error {
 	if len(snap.values) == 0 || s.bearer || s.sent {
 		return nil
 	}
-	token, r, err := s.m.create(&s.inner, Record{}, s.m.config.Lifetime, snap.values)
+	token, r, err := s.m.create(s.ctx.Context, Record{}, s.m.config.Lifetime, snap.values)
 	if err != nil {
 		return err
 	}
 	return s.replace(token, r)
 }
 
+// A shorter deadline kept with the data could be undone by a slow request, and ignoring
+// the call would leave a session alive that the app believes has ended.
+var errSetDeadline = errors.New("session: SetDeadline cannot shorten a session; set Config.Lifetime, or call Destroy")
+
 // update saves to a session that existed when the request began. If it has ended
 // since, the changes are dropped.
 func (s *Session) update(snap snapshot) error {
-	if snap.deadline.Before(s.deadline) {
-		s.deadline = snap.deadline
+	if snap.deadline.Before(s.record.Deadline.Truncate(time.Microsecond)) {
+		return errSetDeadline
 	}
-	data, err := codec{}.Encode(s.deadline, snap.values)
+	data, err := codec{}.Encode(s.record.Deadline, snap.values)
 	if err == nil {
 		err = s.write(data)
 	}
-	// The rename comes last, so that a failure leaves the client's token working.
+	// The new token comes last, so that a failure leaves the client's token working.
 	if err == nil && snap.token != s.token && !s.bearer && !s.sent {
-		err = s.rename(snap.token)
+		err = s.rotate()
 	}
 	if errors.Is(err, ErrNotFound) {
 		s.unbind()
@@ -83,20 +90,23 @@ func (s *Session) write(data []byte) error {
 	if bytes.Equal(data, s.record.Data) {
 		return nil
 	}
-	err := s.m.call(&s.inner, "update", func(ctx context.Context) error { return s.m.store.Update(ctx, s.record.ID, data) })
+	err := s.m.call(s.ctx.Context, "update", func(ctx context.Context) error { return s.m.store.Update(ctx, s.record.ID, data) })
 	if err == nil {
 		s.record.Data = data
 	}
 	return err
 }
 
-func (s *Session) rename(token string) error {
-	id := idOf(token)
-	err := s.m.call(&s.inner, "rename", func(ctx context.Context) error { return s.m.store.Rename(ctx, s.record.ID, id) })
-	if err == nil {
-		s.token, s.record.ID, s.newCookie = token, id, true
+func (s *Session) rotate() error {
+	token, r := renewed(s.token), s.record
+	r.TokenHash = hashOf(token)
+	err := s.m.call(s.ctx.Context, "rotate", func(ctx context.Context) error {
+		return s.m.store.Rotate(ctx, r.ID, s.record.TokenHash, r.TokenHash)
+	})
+	if err != nil {
+		return err
 	}
-	return err
+	return s.replace(token, r)
 }
 
 // seal marks the response as begun, and adds the cookie if there is a new one.
@@ -108,6 +118,6 @@ func (s *Session) seal(w http.ResponseWriter) {
 	if send {
 		sm := *s.m.scs
 		sm.Cookie.Persist = remember
-		sm.WriteSessionCookie(&s.outer, w, token, expires) // a zero time removes it
+		sm.WriteSessionCookie(&s.ctx, w, token, expires) // a zero time removes it
 	}
 }

@@ -3,29 +3,29 @@ package session
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
-	"sync/atomic"
-	"time"
 )
 
 // A Session is one request's view of its session, which may not exist yet.
 type Session struct {
 	m      *Manager
-	inner  loadContext  // what scs loads on top of
-	outer  liveContext  // what handlers are given
-	loaded atomic.Value // the context.Context that scs last returned
+	ctx    sessionContext
 	writer writer
 
 	// scs calls the bridge under its own lock and the bridge takes mu, so scs
-	// must not be called on a loaded context under mu.
+	// must not be called on ctx under mu.
 	mu        sync.Mutex
 	token     string // "" when there is no session
 	record    Record
-	deadline  time.Time // record.Deadline, or less after SetDeadline
-	bearer    bool      // the client holds a token, not a cookie
-	newCookie bool      // the client's cookie must be set to token, or removed
-	sent      bool      // the response has begun: too late for a cookie
+	loaded    context.Context // holds scs's values; nil until they are needed
+	bearer    bool            // the client holds a token, not a cookie
+	newCookie bool            // the client's cookie must be set to token, or removed
+	sent      bool            // the response has begun: too late for a cookie
 }
+
+// Format implements [fmt.Formatter], without the token.
+func (s *Session) Format(f fmt.State, _ rune) { _, _ = fmt.Fprint(f, "session ", s.Record().ID) }
 
 type contextKey struct{}
 
@@ -37,7 +37,7 @@ func From(ctx context.Context) *Session {
 
 func newSession(parent context.Context, m *Manager, bearer bool) *Session {
 	s := &Session{m: m, bearer: bearer}
-	s.inner, s.outer = loadContext{parent, s}, liveContext{parent, s}
+	s.ctx = sessionContext{parent, s}
 	return s
 }
 
@@ -50,12 +50,16 @@ func (s *Session) Record() Record {
 
 var errSent = errors.New("session: the response has begun, so no cookie can be set; sign in before writing")
 
+// A Ticket stands for a session that this process started. It cannot be made from
+// anything that a client sends.
+type Ticket struct{ token *string } // a pointer, so that printing it shows nothing
+
 // Start signs a user in under a new token, which goes out as a cookie, and ends
 // the session that the request came with. The app's values carry over from an
 // anonymous session or the same user's, never from another user's.
-func (s *Session) Start(l Login) (token string, err error) {
+func (s *Session) Start(l Login) (Ticket, error) {
 	if l.UserID == "" {
-		return "", errNoUserID
+		return Ticket{}, errNoUserID
 	}
 	r, lifetime := l.record(), s.m.config.Lifetime
 	if l.Remember && s.m.config.RememberMe {
@@ -66,26 +70,31 @@ func (s *Session) Start(l Login) (token string, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.sent {
-		return "", errSent
+		return Ticket{}, errSent
 	}
 	if s.record.UserID != "" && s.record.UserID != l.UserID {
 		values = nil
 	}
-	if token, r, err = s.m.create(&s.inner, r, lifetime, values); err != nil {
-		return "", err
+	token, r, err := s.m.create(s.ctx.Context, r, lifetime, values)
+	if err != nil {
+		return Ticket{}, err
 	}
-	return token, s.replace(token, r)
+	return Ticket{&token}, s.replace(token, r)
 }
 
-// Resume switches to the session of a token that Start returned, sends it as the
-// cookie, and ends the session that the request came with. If that token's
-// session has ended it returns [ErrNotFound] and changes nothing.
-func (s *Session) Resume(token string) error {
-	r, err := s.m.find(&s.inner, token, false, time.Now())
+// Resume switches to the session of t, sends its cookie again, and ends the session
+// that the request came with. It is for a client that proves who it is on every request
+// and keeps no cookie. If t's session has ended it returns [ErrNotFound] and changes nothing.
+func (s *Session) Resume(t Ticket) error {
+	if t.token == nil {
+		return ErrNotFound
+	}
+	token := *t.token
+	r, err := s.m.find(s.ctx.Context, token, false)
 	if err != nil {
 		return err
 	}
-	if deadline, _, err := (codec{}).Decode(r.Data); err != nil || !time.Now().Before(deadline) {
+	if _, _, err := (codec{}).Decode(r.Data); err != nil {
 		return ErrNotFound
 	}
 	s.mu.Lock()
@@ -106,12 +115,12 @@ func (s *Session) End() error {
 // replace ends the current session in favour of r, or of none. If the store
 // fails, the current one stands.
 func (s *Session) replace(token string, r Record) error {
-	if s.token != "" && s.token != token {
-		if err := s.m.delete(&s.inner, s.record.ID); err != nil {
+	if s.token != "" && s.record.ID != r.ID {
+		if err := s.m.delete(s.ctx.Context, s.record.ID); err != nil {
 			return err
 		}
 	}
-	s.bind(token, r, time.Now())
+	s.bind(token, r)
 	s.bearer = s.bearer && token == ""
 	s.newCookie = !s.bearer
 	return nil
@@ -128,39 +137,33 @@ func (s *Session) forget(id ID) {
 }
 
 func (s *Session) unbind() {
-	s.bind("", Record{}, time.Time{})
+	s.bind("", Record{})
 	s.newCookie = false
 }
 
 func (s *Session) load(token string) error {
 	if token == "" {
-		s.unbind()
 		return nil
 	}
-	now := time.Now()
-	r, err := s.m.find(&s.inner, token, s.bearer, now)
-	switch {
-	case err == nil:
-		s.bind(token, r, now)
-	case errors.Is(err, ErrNotFound):
-		s.unbind()
-	default:
+	r, err := s.m.find(s.ctx.Context, token, s.bearer)
+	if err == nil {
+		s.bind(token, r)
+	} else if !errors.Is(err, ErrNotFound) {
 		return err
 	}
 	return nil
 }
 
-// bind makes r the current session and has scs load its values. A record whose
-// values cannot be decoded, or whose shortened deadline has passed, is no session.
-func (s *Session) bind(token string, r Record, now time.Time) {
-	s.token, s.record = token, r
-	ctx, err := s.m.scs.Load(&s.inner, token)
-	if err == nil {
-		s.deadline = s.m.scs.Deadline(ctx)
-	}
-	if token != "" && (err != nil || !now.Before(s.deadline)) {
+// bind makes r the current session. A record whose values cannot be decoded is no
+// session, so any that it has are decoded now.
+func (s *Session) bind(token string, r Record) {
+	s.token, s.record, s.loaded = token, r, nil
+	if token != "" && !holdsNothing(r.Data) && s.loadValues() != nil {
 		s.unbind()
-		return
 	}
-	s.loaded.Store(ctx)
+}
+
+func (s *Session) loadValues() (err error) {
+	s.loaded, err = s.m.scs.Load(loadContext{context.Background(), s.record.Data}, s.token)
+	return err
 }

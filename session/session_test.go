@@ -74,9 +74,14 @@ func (a *app) signedIn(user string) *testserver.Client {
 	return c
 }
 
-func idOf(c *testserver.Client) session.ID {
+func tokenOf(c *testserver.Client) string {
 	_, token, _ := strings.Cut(c.Cookie(), "=")
-	return sha256.Sum256([]byte(token))
+	return token
+}
+
+func idOf(c *testserver.Client) session.ID {
+	sum := sha256.Sum256([]byte(tokenOf(c)[:24]))
+	return session.ID(sum[:])
 }
 
 func TestCookie(t *testing.T) {
@@ -89,7 +94,7 @@ func TestCookie(t *testing.T) {
 		{session.Config{InsecureCookie: true}, "/in/ana", "session", "Path=/; HttpOnly; SameSite=Lax"},
 	} {
 		got := newApp(t, c.config).Client().Get(c.path).WantHeader("Vary", "Cookie").Header.Get("Set-Cookie")
-		if pair, attrs, _ := strings.Cut(got, "; "); len(pair) != len(c.name)+1+43 || !strings.HasPrefix(pair, c.name+"=") || attrs != c.attrs {
+		if pair, attrs, _ := strings.Cut(got, "; "); len(pair) != len(c.name)+1+64 || !strings.HasPrefix(pair, c.name+"=") || attrs != c.attrs {
 			t.Errorf("Set-Cookie: %s", got)
 		}
 	}
@@ -110,7 +115,7 @@ func TestBadConfigNamesTheSetting(t *testing.T) {
 
 func TestAnonymousRequestsStoreNothing(t *testing.T) {
 	a := newApp(t, session.Config{})
-	for _, cookie := range []string{"", "../../x", strings.Repeat("A", 4096), strings.Repeat("A", 43)} {
+	for _, cookie := range []string{"", "../../x", strings.Repeat("A", 4096), strings.Repeat("A", 64)} {
 		c := a.Client().SetCookie("__Host-session=" + cookie)
 		c.Get("/").Want(200, "user=;").WantHeader("Set-Cookie", "")
 	}
@@ -121,7 +126,7 @@ func TestAnonymousRequestsStoreNothing(t *testing.T) {
 
 func TestATokenIsNeverAdopted(t *testing.T) {
 	a := newApp(t, session.Config{})
-	planted := "__Host-session=" + strings.Repeat("A", 43)
+	planted := "__Host-session=" + strings.Repeat("A", 64)
 	c := a.Client().SetCookie(planted)
 	c.Get("/put/x")
 	anonymous := c.Cookie()
@@ -184,7 +189,7 @@ func TestRevocationWorksWithHashedTokens(t *testing.T) {
 	first, second, ben := a.signedIn("ana"), a.signedIn("ana"), a.signedIn("ben")
 	r, err := a.store.Find(t.Context(), idOf(first))
 	stored, _ := r.MarshalBinary()
-	if err != nil || strings.Contains(string(stored), first.Cookie()[len("__Host-session="):]) {
+	if err != nil || strings.Contains(string(stored), tokenOf(first)[:16]) || r.TokenHash != sha256.Sum256([]byte(tokenOf(first))) {
 		t.Fatalf("want a record under the token's hash, without the token: %v", err)
 	}
 	if err := a.m.EndUser(t.Context(), "ana", idOf(second)); err != nil {
@@ -263,22 +268,55 @@ func TestIdleTimerIsRenewedNowAndThen(t *testing.T) {
 
 func TestRotationKeepsTheDeadline(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		a := newApp(t, session.Config{Lifetime: 20 * time.Minute})
+		a := newApp(t, session.Config{Lifetime: 20 * time.Minute, RememberMe: true})
 		a.on("/renew", func(ctx context.Context) { _ = a.sm.RenewToken(ctx) })
 		a.on("/extend", func(ctx context.Context) { a.sm.SetDeadline(ctx, time.Now().Add(time.Hour)) })
 		a.on("/shorten", func(ctx context.Context) { a.sm.SetDeadline(ctx, time.Now().Add(time.Minute)) })
-		c, short := a.signedIn("ana"), a.signedIn("ana")
-		short.Get("/shorten")
+		c, remembered := a.signedIn("ana"), a.signedIn("ana?remember")
+		c.Get("/shorten").Want(503)
+		remembered.Get("/renew").Want(200)
 		old := c.Cookie()
 		time.Sleep(19 * time.Minute)
-		short.Get("/").Want(200, "user=;")
 		c.Get("/renew")
 		c.Get("/extend")
 		c.Get("/").Want(200, "user=ana;")
 		a.Client().SetCookie(old).Get("/").Want(200, "user=;")
 		time.Sleep(time.Minute)
 		c.Get("/").Want(200, "user=;")
+		time.Sleep(29 * 24 * time.Hour)
+		remembered.Get("/").Want(200, "user=ana;")
 	})
+}
+
+func TestSignOutIsNotOutrunByRenewal(t *testing.T) {
+	a := newApp(t, session.Config{})
+	held, release, answer := make(chan bool), make(chan bool), make(chan testserver.Response)
+	a.on("/renew", func(ctx context.Context) { _ = a.sm.RenewToken(ctx) })
+	a.on("/slow-out", func(ctx context.Context) { held <- true; <-release; _ = session.From(ctx).End() })
+	c := a.signedIn("ana")
+	slow := a.Client().SetCookie(c.Cookie())
+	go func() { answer <- slow.Get("/slow-out") }()
+	<-held
+	c.Get("/renew")
+	c.Get("/").Want(200, "user=ana;")
+	close(release)
+	(<-answer).Want(200)
+	c.Get("/").Want(200, "user=;")
+}
+
+func TestAFailedSaveStillSendsTheTokenThatReplacedTheOld(t *testing.T) {
+	a := newApp(t, session.Config{})
+	a.on("/again", func(ctx context.Context) {
+		ticket, _ := session.From(ctx).Start(session.Login{UserID: "ana"})
+		if printed := fmt.Sprintf("%v %+v %#v", ticket, session.From(ctx), session.From(ctx)); strings.Contains(printed, a.sm.Token(ctx)) {
+			t.Error("the token can be printed")
+		}
+		a.sm.Put(ctx, "v", "flash")
+		a.store.FailWrites.Store(true)
+	})
+	c := a.signedIn("ana")
+	c.Get("/again").Want(503)
+	c.Get("/").Want(200, "user=ana;")
 }
 
 func TestSCSDestroySignsOut(t *testing.T) {
@@ -317,7 +355,7 @@ func TestBearerAndCookieTokensDoNotMix(t *testing.T) {
 		a.Client().Get("/put/x", testserver.Bearer(token)).WantHeader("Set-Cookie", "")
 		a.Client().Get("/", testserver.Bearer(token)).Want(200, "user=ana;v=x;")
 		a.Client().SetCookie("__Host-session="+token).Get("/").Want(200, "user=;")
-		a.Client().Get("/", testserver.Bearer(ben.Cookie()[len("__Host-session="):])).Want(200, "user=;")
+		a.Client().Get("/", testserver.Bearer(tokenOf(ben))).Want(200, "user=;")
 		time.Sleep(15 * time.Minute)
 		a.Client().Get("/", testserver.Bearer(token)).Want(200, "user=;")
 	})

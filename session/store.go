@@ -19,15 +19,15 @@ var ErrNotFound = errors.New("session: not found")
 type Store interface {
 	// Create adds r, whose ID is new.
 	Create(ctx context.Context, r Record) error
-	// Find returns a session, or ErrNotFound. The caller must not modify its Data.
+	// Find returns a session, or ErrNotFound.
 	Find(ctx context.Context, id ID) (Record, error)
 	// Update replaces Data and nothing else, or returns ErrNotFound.
 	Update(ctx context.Context, id ID, data []byte) error
 	// Touch sets LastSeen and Expires and nothing else, or returns ErrNotFound.
 	Touch(ctx context.Context, id ID, lastSeen, expires time.Time) error
-	// Rename moves a session to a new ID, or returns ErrNotFound. A concurrent
-	// DeleteUser must leave it under neither.
-	Rename(ctx context.Context, from, to ID) error
+	// Rotate replaces TokenHash and nothing else, if it is still from. Otherwise it
+	// returns ErrNotFound.
+	Rotate(ctx context.Context, id ID, from, to TokenHash) error
 	// Delete removes a session. An absent one is not an error.
 	Delete(ctx context.Context, id ID) error
 	// List returns a user's sessions in any order. Anonymous ones belong to nobody.

@@ -10,12 +10,20 @@ import (
 	"strings"
 )
 
-// tokenLength is 256 random bits in base64url, the form that scs also makes.
-const tokenLength = 43
+// A token is 384 random bits in base64url. Its first part, the selector, stays the same
+// for the life of a session, so that ending a session cannot miss one whose token is
+// being renewed. Only a hash of each is stored.
+const (
+	tokenLength    = 64
+	selectorLength = 24
+)
 
-// An ID names a session. It is the SHA-256 of the token, so it is safe to store,
-// show and log: it cannot be used to sign in.
-type ID [sha256.Size]byte
+// An ID names a session for as long as it lasts. It is safe to store, show and log: it
+// cannot be used to sign in.
+type ID [16]byte
+
+// A TokenHash is the SHA-256 of a session's current token.
+type TokenHash [sha256.Size]byte
 
 // String returns the ID in hex.
 func (id ID) String() string { return hex.EncodeToString(id[:]) }
@@ -27,21 +35,28 @@ func (id ID) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, id[:])
 func (id *ID) UnmarshalText(text []byte) error {
 	b, err := hex.AppendDecode(nil, text)
 	if err != nil || len(b) != len(id) {
-		return errors.New("session: an ID is 64 hex digits")
+		return errors.New("session: an ID is 32 hex digits")
 	}
 	*id = ID(b)
 	return nil
 }
 
 func newToken() string {
-	var b [32]byte
+	var b [tokenLength / 4 * 3]byte
 	rand.Read(b[:])
 	return base64.RawURLEncoding.EncodeToString(b[:])
 }
 
-func idOf(token string) ID {
+func renewed(token string) string { return token[:selectorLength] + newToken()[selectorLength:] }
+
+func hashOf(token string) TokenHash {
 	var buf [tokenLength]byte
 	return sha256.Sum256(append(buf[:0], token...))
+}
+
+func idOf(token string) ID {
+	sum := hashOf(token[:selectorLength])
+	return ID(sum[:])
 }
 
 // wellFormed keeps whatever else a client sends away from the store.
@@ -73,8 +88,13 @@ func tokenFrom(r *http.Request, cookieName string) (token string, bearer bool) {
 			return rest, true
 		}
 	}
-	if c, err := r.Cookie(cookieName); err == nil && wellFormed(c.Value) {
-		return c.Value, false
+	// Not r.Cookie, which builds every cookie of that name on the heap.
+	for _, line := range r.Header["Cookie"] {
+		for pair := range strings.SplitSeq(line, ";") {
+			if name, value, _ := strings.Cut(strings.TrimLeft(pair, " "), "="); name == cookieName && wellFormed(value) {
+				return value, false
+			}
+		}
 	}
 	return "", false
 }

@@ -48,6 +48,7 @@ func (w *writer) begin() bool {
 		for _, name := range successHeaders {
 			w.Header().Del(name)
 		}
+		w.session.seal(w.ResponseWriter) // a token that has replaced the client's must still go out
 		w.session.m.config.ErrorHandler(w.ResponseWriter, w.request, err)
 		return false
 	}

@@ -95,7 +95,7 @@ func (c *cli) withNewPassword(db *database, use func(a *auth.Auth, password stri
 	}
 	defer a.Close()
 	err = use(a, password)
-	if refusal, ok := errors.AsType[*auth.Refusal](err); ok {
+	if refusal, ok := errors.AsType[auth.Refusal](err); ok {
 		return errors.New(refusal.Message)
 	}
 	return err

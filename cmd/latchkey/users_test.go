@@ -62,7 +62,7 @@ func manage(t *testing.T, app *testserver.Server, stores []string) {
 
 	first, second, ana := login("ben", "by the sea again", 200), login("ben", "by the sea again", 200), login("ana", "password", 200)
 	run("", "sessions", "list").want(exitOK, "ana", "ben", `"evil\u009b2J"`)
-	newest := run("", "sessions", "list", "--json", "ben").want(exitOK).stdout[len(`{"id":"`):][:64]
+	newest := run("", "sessions", "list", "--json", "ben").want(exitOK).stdout[len(`{"id":"`):][:32]
 	run("", "sessions", "revoke").want(exitUsage, "exactly one")
 	run("", "sessions", "revoke", "--id", newest).want(exitOK)
 	second.Get("/api/me").Want(401)

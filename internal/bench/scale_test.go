@@ -17,9 +17,9 @@ import (
 const sessionsPerUser = 4
 
 func nthSession(n int) session.Record {
-	now := time.Now()
+	now, hash := time.Now(), sha256.Sum256([]byte(strconv.Itoa(n)))
 	return session.Record{
-		ID: sha256.Sum256([]byte(strconv.Itoa(n))), UserID: fmt.Sprintf("%.13x", sha256.Sum256([]byte(strconv.Itoa(n/sessionsPerUser)))),
+		ID: session.ID(hash[:]), TokenHash: hash, UserID: fmt.Sprintf("%.13x", sha256.Sum256([]byte(strconv.Itoa(n/sessionsPerUser)))),
 		Stamp: "0123456789abcdef", Address: "192.0.2.1", UserAgent: browser, Data: []byte("0123456789"),
 		Created: now, LastSeen: now, Expires: now.Add(time.Hour), Deadline: now.Add(time.Hour),
 	}
@@ -43,13 +43,13 @@ func (be backend) fill(b *testing.B, from, to int) {
 	}
 	tx, err := be.db.BeginTx(b.Context(), nil)
 	must(b, err)
-	insert, err := tx.PrepareContext(b.Context(), "INSERT INTO latchkey_sessions VALUES ($1, $2, $3, $4, $5, $6)")
+	insert, err := tx.PrepareContext(b.Context(), "INSERT INTO latchkey_sessions VALUES ($1, $2, $3, $4, $5, $6, $7)")
 	must(b, err)
 	defer insert.Close()
 	for n := from; n < to; n++ {
 		r := nthSession(n)
 		record, _ := r.MarshalBinary()
-		_, err := insert.ExecContext(b.Context(), r.ID[:], r.UserID, record, r.Data, r.LastSeen.UnixMicro(), r.Expires.UnixMicro())
+		_, err := insert.ExecContext(b.Context(), r.ID[:], r.TokenHash[:], r.UserID, record, r.Data, r.LastSeen.UnixMicro(), r.Expires.UnixMicro())
 		must(b, err)
 	}
 	must(b, tx.Commit())

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -25,7 +26,16 @@ func timeLogin(b *testing.B, h http.Handler, name, password string, want int) ti
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
 
-// BenchmarkSignIn alternates a sign-in and its bare hash, and compares their medians.
+var order = rand.New(rand.NewPCG(1, 2))
+
+// shuffled keeps the garbage collector, which runs every other hash or so, from falling
+// in step with one of the things compared.
+func shuffled[T bool | string](items ...T) []T {
+	order.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+	return items
+}
+
+// BenchmarkSignIn interleaves a sign-in and its bare hash, and compares their medians.
 func BenchmarkSignIn(b *testing.B) {
 	for _, c := range backends {
 		b.Run(c.name, func(b *testing.B) {
@@ -34,8 +44,13 @@ func BenchmarkSignIn(b *testing.B) {
 			ana, _ := be.users.UserByName(b.Context(), "ana")
 			var whole, bare []time.Duration
 			for b.Loop() {
-				whole = append(whole, timeLogin(b, h, "ana", password, 200))
-				bare = append(bare, timed(func() { must(b, encoder.Verify(password, ana.PasswordHash)) }))
+				for _, signIn := range shuffled(true, false) {
+					if signIn {
+						whole = append(whole, timeLogin(b, h, "ana", password, 200))
+					} else {
+						bare = append(bare, timed(func() { must(b, encoder.Verify(password, ana.PasswordHash)) }))
+					}
+				}
 			}
 			b.ReportMetric(milliseconds(median(bare)), "ms/hash")
 			b.ReportMetric(100*(float64(median(whole))/float64(median(bare))-1), "%-more")
@@ -61,7 +76,7 @@ func BenchmarkFailureTimes(b *testing.B) {
 		b.Run(mode, func(b *testing.B) {
 			h, times := latchkeyRouter(b, config), map[string][]time.Duration{}
 			for b.Loop() {
-				for _, name := range []string{"ana", "unknown", "disabled", "md5", "older-argon2", "damaged"} {
+				for _, name := range shuffled("ana", "unknown", "disabled", "md5", "older-argon2", "damaged") {
 					if mode == "first" {
 						h = latchkeyRouter(b, config)
 					}

@@ -30,6 +30,25 @@ func Clean(name string) (string, error) {
 	return name, nil
 }
 
+// Clip bounds the work that a name can cause. One that was too long stays too long.
+func Clip(name string) string {
+	if name = strings.TrimSpace(name); len(name) > MaxBytes {
+		return name[:MaxBytes] + "…"
+	}
+	return name
+}
+
+// Skeleton is Key without accents, invisible characters or differences of width: what a
+// lenient database collation may take for one name.
+func Skeleton(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.In(r, unicode.Mn, unicode.Cf) {
+			return -1
+		}
+		return r
+	}, cases.Fold().String(norm.NFKD.String(Clip(name))))
+}
+
 // Key is equal for names that differ only in surrounding space, case or Unicode
 // composition. It is stored, so it must never change.
 func Key(name string) string {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync/atomic"
 
 	"github.com/redis/go-redis/v9"
 
@@ -45,8 +44,8 @@ func (s *Store) List(ctx context.Context, userID string) ([]session.Record, erro
 		return nil, err
 	}
 	var records []session.Record
-	for i, id := range ids {
-		if r, err := decode(id, cmds[i]); err == nil {
+	for _, cmd := range cmds {
+		if r, err := decode(cmd); err == nil {
 			records = append(records, r)
 		} else if !errors.Is(err, session.ErrNotFound) {
 			return nil, err
@@ -57,59 +56,41 @@ func (s *Store) List(ctx context.Context, userID string) ([]session.Record, erro
 
 // DeleteUser implements [session.Store].
 func (s *Store) DeleteUser(ctx context.Context, userID string, keep session.ID) error {
-	// A session that is already gone may have been renamed, so look again.
-	for {
-		ids, err := s.indexed(ctx, userID)
-		if ids = slices.DeleteFunc(ids, func(id session.ID) bool { return id == keep }); err != nil || len(ids) == 0 {
-			return err
-		}
-		keys := make([]string, len(ids))
-		for i, id := range ids {
-			keys[i] = s.sessionKey(id)
-		}
-		all, err := s.deleteKeys(ctx, keys)
-		if err == nil {
-			err = s.unindex(ctx, userID, ids...)
-		}
-		if err != nil || all {
-			return err
-		}
+	ids, err := s.indexed(ctx, userID)
+	if ids = slices.DeleteFunc(ids, func(id session.ID) bool { return id == keep }); err != nil || len(ids) == 0 {
+		return err
 	}
+	keys := make([]string, len(ids))
+	for i, id := range ids {
+		keys[i] = s.sessionKey(id)
+	}
+	if err := s.deleteKeys(ctx, keys); err != nil {
+		return err
+	}
+	return s.unindex(ctx, userID, ids...)
 }
 
-// deleteKeys reports whether every key existed.
-func (s *Store) deleteKeys(ctx context.Context, keys []string) (all bool, err error) {
-	pipe, cmds := s.client.Pipeline(), make([]*redis.IntCmd, len(keys))
-	for i, key := range keys {
-		cmds[i] = pipe.Del(ctx, key)
+// deleteKeys sends a command for each, as they may be in different Cluster slots.
+func (s *Store) deleteKeys(ctx context.Context, keys []string) error {
+	pipe := s.client.Pipeline()
+	for _, key := range keys {
+		pipe.Del(ctx, key)
 	}
-	_, err = pipe.Exec(ctx)
-	return !slices.ContainsFunc(cmds, func(c *redis.IntCmd) bool { return c.Val() == 0 }), err
+	_, err := pipe.Exec(ctx)
+	return err
 }
-
-// maxScans lets DeleteAll catch sessions that were renamed during a scan, and still
-// finish while people are signing in.
-const maxScans = 3
 
 // DeleteAll implements [session.Store]. Indexes are left to expire.
 func (s *Store) DeleteAll(ctx context.Context) error {
-	for range maxScans {
-		var found atomic.Bool
-		err := s.eachMaster(ctx, func(ctx context.Context, master redis.Cmdable) error {
-			for cursor := uint64(0); ; {
-				keys, next, err := master.Scan(ctx, cursor, s.prefix+"s:*", 1000).Result()
-				if len(keys) > 0 {
-					found.Store(true)
-					_, err = s.deleteKeys(ctx, keys)
-				}
-				if cursor = next; err != nil || cursor == 0 {
-					return err
-				}
+	return s.eachMaster(ctx, func(ctx context.Context, master redis.Cmdable) error {
+		for cursor := uint64(0); ; {
+			keys, next, err := master.Scan(ctx, cursor, s.prefix+"s:*", 1000).Result()
+			if err == nil {
+				err = s.deleteKeys(ctx, keys)
 			}
-		})
-		if err != nil || !found.Load() {
-			return err
+			if cursor = next; err != nil || cursor == 0 {
+				return err
+			}
 		}
-	}
-	return nil
+	})
 }

@@ -17,31 +17,32 @@ func notNull(b []byte) []byte { return append([]byte{}, b...) }
 
 // Create implements [session.Store].
 func (s *Sessions) Create(ctx context.Context, r session.Record) error {
-	data := notNull(r.Data)
-	r.Data = nil
+	data, hash := notNull(r.Data), r.TokenHash
+	r.Data, r.TokenHash = nil, session.TokenHash{} // they change, so they have columns
 	record, err := r.MarshalBinary()
 	if err != nil {
 		return err
 	}
-	_, err = s.db.exec(ctx, "INSERT INTO latchkey_sessions (id, user_id, record, data, last_seen, expires_at) VALUES ($1, $2, $3, $4, $5, $6)",
-		r.ID[:], sql.NullString{String: r.UserID, Valid: r.UserID != ""}, record, data, r.LastSeen.UnixMicro(), r.Expires.UnixMicro())
+	_, err = s.db.exec(ctx, "INSERT INTO latchkey_sessions (id, token_hash, user_id, record, data, last_seen, expires_at) VALUES ($1, $2, $3, $4, $5, $6, $7)",
+		r.ID[:], hash[:], sql.NullString{String: r.UserID, Valid: r.UserID != ""}, record, data, r.LastSeen.UnixMicro(), r.Expires.UnixMicro())
 	return err
 }
 
-const selectSessions = "SELECT id, record, data, last_seen, expires_at FROM latchkey_sessions WHERE "
+const selectSessions = "SELECT token_hash, record, data, last_seen, expires_at FROM latchkey_sessions WHERE "
 
 // query leaves out rows that have expired or cannot be decoded. Expiry is not in
 // the SQL, where it could lead a planner to the wrong index.
 func (s *Sessions) query(ctx context.Context, query string, key any) (records []session.Record, err error) {
 	err = eachRow(ctx, s.db, func(rows *sql.Rows) error {
-		var id, record sql.RawBytes
+		var hash, record sql.RawBytes
 		var data []byte
 		var lastSeen, expires int64
-		if err := rows.Scan(&id, &record, &data, &lastSeen, &expires); err != nil {
+		if err := rows.Scan(&hash, &record, &data, &lastSeen, &expires); err != nil {
 			return err
 		}
 		var r session.Record
-		if copy(r.ID[:], id); expires > now() && r.UnmarshalBinary(record) == nil {
+		if expires > now() && r.UnmarshalBinary(record) == nil {
+			copy(r.TokenHash[:], hash)
 			r.Data, r.LastSeen, r.Expires = data, time.UnixMicro(lastSeen), time.UnixMicro(expires)
 			records = append(records, r)
 		}
@@ -67,24 +68,25 @@ func (s *Sessions) List(ctx context.Context, userID string) ([]session.Record, e
 	return s.query(ctx, selectSessions+"user_id = $1", userID)
 }
 
-func (s *Sessions) change(ctx context.Context, id session.ID, set string, values ...any) error {
-	return s.db.execOne(ctx, session.ErrNotFound, "UPDATE latchkey_sessions SET "+set+" WHERE id = $1 AND expires_at > $2",
+// change runs an UPDATE, given from SET on, that may touch only the live session id.
+func (s *Sessions) change(ctx context.Context, id session.ID, update string, values ...any) error {
+	return s.db.execOne(ctx, session.ErrNotFound, "UPDATE latchkey_sessions "+update+" id = $1 AND expires_at > $2",
 		append([]any{id[:], now()}, values...)...)
 }
 
 // Update implements [session.Store].
 func (s *Sessions) Update(ctx context.Context, id session.ID, data []byte) error {
-	return s.change(ctx, id, "data = $3", notNull(data))
+	return s.change(ctx, id, "SET data = $3 WHERE", notNull(data))
 }
 
 // Touch implements [session.Store].
 func (s *Sessions) Touch(ctx context.Context, id session.ID, lastSeen, expires time.Time) error {
-	return s.change(ctx, id, "last_seen = $3, expires_at = $4", lastSeen.UnixMicro(), expires.UnixMicro())
+	return s.change(ctx, id, "SET last_seen = $3, expires_at = $4 WHERE", lastSeen.UnixMicro(), expires.UnixMicro())
 }
 
-// Rename implements [session.Store].
-func (s *Sessions) Rename(ctx context.Context, from, to session.ID) error {
-	return s.change(ctx, from, "id = $3", to[:])
+// Rotate implements [session.Store].
+func (s *Sessions) Rotate(ctx context.Context, id session.ID, from, to session.TokenHash) error {
+	return s.change(ctx, id, "SET token_hash = $4 WHERE token_hash = $3 AND", from[:], to[:])
 }
 
 // Delete implements [session.Store].

@@ -18,12 +18,11 @@ func (s sessionSuite) run(t *testing.T) {
 	t.Run("RoundTrip", s.roundTrip)
 	t.Run("WritesChangeOnlyTheirOwnFields", s.separateWrites)
 	t.Run("OnlyCreateInserts", s.onlyCreateInserts)
-	t.Run("Rename", s.rename)
 	t.Run("ByUser", s.byUser)
 	t.Run("LogoutRacingWrites", s.logoutRacingWrites)
-	t.Run("RevocationRacingRename", s.revocationRacingRename)
-	t.Run("TouchRacingUpdate", s.touchRacingUpdate)
-	t.Run("OneRenameWins", s.oneRenameWins)
+	t.Run("RevocationRacingRotate", s.revocationRacingRotate)
+	t.Run("WritesRacingEachOther", s.writesRacingEachOther)
+	t.Run("OneRotateWins", s.oneRotateWins)
 	t.Run("ParallelSignIns", s.parallelSignIns)
 	t.Run("DeleteAll", s.deleteAll)
 }
@@ -33,10 +32,15 @@ func newID() (id session.ID) {
 	return id
 }
 
+func newHash() (hash session.TokenHash) {
+	rand.Read(hash[:])
+	return hash
+}
+
 func newRecord(userID string) session.Record {
 	now := time.Now().Truncate(time.Microsecond)
 	return session.Record{
-		ID: newID(), UserID: userID, Stamp: "\x00\xffstamp", Address: "2001:db8::1", UserAgent: "agent ' \" ñ",
+		ID: newID(), TokenHash: newHash(), UserID: userID, Stamp: "\x00\xffstamp", Address: "2001:db8::1", UserAgent: "agent ' \" ñ",
 		Created: now.Add(-time.Minute), LastSeen: now, Expires: now.Add(time.Hour), Deadline: now.Add(2 * time.Hour), Data: []byte("\x00data\xff"),
 	}
 }
@@ -51,7 +55,7 @@ func (s sessionSuite) create(t *testing.T, userID string) session.Record {
 func equal(a, b session.Record) bool {
 	x, _ := a.MarshalBinary()
 	y, _ := b.MarshalBinary()
-	return a.ID == b.ID && bytes.Equal(x, y)
+	return bytes.Equal(x, y)
 }
 
 func (s sessionSuite) wantStored(t *testing.T, want session.Record) {
@@ -102,6 +106,11 @@ func (s sessionSuite) separateWrites(t *testing.T) {
 	r.LastSeen, r.Expires = r.LastSeen.Add(time.Minute), r.Expires.Add(time.Minute)
 	must(t, s.Touch(t.Context(), r.ID, r.LastSeen, r.Expires))
 	s.wantStored(t, r)
+	from := r.TokenHash
+	r.TokenHash = newHash()
+	must(t, s.Rotate(t.Context(), r.ID, from, r.TokenHash))
+	s.wantStored(t, r)
+	s.wantList(t, r.UserID, r)
 }
 
 func (s sessionSuite) onlyCreateInserts(t *testing.T) {
@@ -109,31 +118,21 @@ func (s sessionSuite) onlyCreateInserts(t *testing.T) {
 	deleted, expired := s.create(t, user), s.create(t, user)
 	must(t, s.Delete(ctx, deleted.ID))
 	must(t, s.Touch(ctx, expired.ID, expired.Created, time.Now().Add(-time.Second)))
-	for state, id := range map[string]session.ID{"unknown": newID(), "deleted": deleted.ID, "expired": expired.ID} {
-		to := newID()
+	for state, r := range map[string]session.Record{"unknown": newRecord(user), "deleted": deleted, "expired": expired} {
+		id := r.ID
 		for method, err := range map[string]error{
 			"Update": s.Update(ctx, id, []byte("x")),
 			"Touch":  s.Touch(ctx, id, time.Now(), time.Now().Add(time.Hour)),
-			"Rename": s.Rename(ctx, id, to),
+			"Rotate": s.Rotate(ctx, id, r.TokenHash, newHash()),
 		} {
 			if !errors.Is(err, session.ErrNotFound) {
 				t.Errorf("%s of a session that is %s: %v, want ErrNotFound", method, state, err)
 			}
 		}
-		s.wantGone(t, id, to)
+		s.wantGone(t, id)
 	}
 	s.wantList(t, user)
 	must(t, s.Delete(ctx, deleted.ID))
-}
-
-func (s sessionSuite) rename(t *testing.T) {
-	r := s.create(t, rand.Text())
-	from := r.ID
-	r.ID = newID()
-	must(t, s.Rename(t.Context(), from, r.ID))
-	s.wantGone(t, from)
-	s.wantStored(t, r)
-	s.wantList(t, r.UserID, r)
 }
 
 func (s sessionSuite) byUser(t *testing.T) {
@@ -161,47 +160,50 @@ func (s sessionSuite) logoutRacingWrites(t *testing.T) {
 		race(t, session.ErrNotFound,
 			func() error { return s.Update(ctx, r.ID, []byte("late")) },
 			func() error { return s.Delete(ctx, r.ID) },
+			func() error { return s.Rotate(ctx, r.ID, r.TokenHash, newHash()) },
 			func() error { return s.Touch(ctx, r.ID, r.LastSeen, r.Deadline) })
 		s.wantGone(t, r.ID)
 	}
 	s.wantList(t, user)
 }
 
-func (s sessionSuite) revocationRacingRename(t *testing.T) {
+func (s sessionSuite) revocationRacingRotate(t *testing.T) {
 	ctx := t.Context()
 	for range 200 {
-		r, to := s.create(t, rand.Text()), newID()
+		r := s.create(t, rand.Text())
 		race(t, session.ErrNotFound,
-			func() error { return s.Rename(ctx, r.ID, to) },
+			func() error { return s.Rotate(ctx, r.ID, r.TokenHash, newHash()) },
 			func() error { return s.DeleteUser(ctx, r.UserID, session.ID{}) })
-		s.wantGone(t, r.ID, to)
+		s.wantGone(t, r.ID)
 	}
 }
 
-func (s sessionSuite) touchRacingUpdate(t *testing.T) {
+func (s sessionSuite) writesRacingEachOther(t *testing.T) {
 	ctx, r := t.Context(), s.create(t, rand.Text())
 	for range 100 {
-		r.Data, r.Expires = []byte(rand.Text()), r.Expires.Add(time.Second)
+		from := r.TokenHash
+		r.Data, r.Expires, r.TokenHash = []byte(rand.Text()), r.Expires.Add(time.Second), newHash()
 		race(t, nil,
 			func() error { return s.Update(ctx, r.ID, r.Data) },
+			func() error { return s.Rotate(ctx, r.ID, from, r.TokenHash) },
 			func() error { return s.Touch(ctx, r.ID, r.LastSeen, r.Expires) })
 		s.wantStored(t, r)
 	}
 }
 
-func (s sessionSuite) oneRenameWins(t *testing.T) {
+func (s sessionSuite) oneRotateWins(t *testing.T) {
 	for range 50 {
 		r := s.create(t, rand.Text())
 		var wins atomic.Int32
 		race(t, session.ErrNotFound, slices.Repeat([]func() error{func() error {
-			err := s.Rename(t.Context(), r.ID, newID())
+			err := s.Rotate(t.Context(), r.ID, r.TokenHash, newHash())
 			if err == nil {
 				wins.Add(1)
 			}
 			return err
 		}}, 3)...)
-		if list, err := s.List(t.Context(), r.UserID); err != nil || len(list) != 1 || wins.Load() != 1 {
-			t.Fatalf("%d renames succeeded, leaving %d sessions: %v", wins.Load(), len(list), err)
+		if wins.Load() != 1 {
+			t.Fatalf("%d rotations of one token succeeded", wins.Load())
 		}
 	}
 }

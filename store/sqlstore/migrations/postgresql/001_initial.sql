@@ -16,8 +16,9 @@ CREATE TABLE latchkey_users (
 );
 
 CREATE TABLE latchkey_sessions (
-  id         BYTEA NOT NULL PRIMARY KEY,  -- SHA-256 of the token
-  user_id    TEXT,                       -- NULL when anonymous; the user may be in another table
+  id         BYTEA NOT NULL PRIMARY KEY,
+  token_hash BYTEA NOT NULL,
+  user_id    TEXT, -- NULL when anonymous; the user may be in another table
   record     BYTEA NOT NULL,
   data       BYTEA NOT NULL,
   last_seen  BIGINT NOT NULL,

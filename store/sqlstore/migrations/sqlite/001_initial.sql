@@ -16,8 +16,9 @@ CREATE TABLE latchkey_users (
 );
 
 CREATE TABLE latchkey_sessions (
-  id         BLOB NOT NULL PRIMARY KEY,  -- SHA-256 of the token
-  user_id    TEXT,                       -- NULL when anonymous; the user may be in another table
+  id         BLOB NOT NULL PRIMARY KEY,
+  token_hash BLOB NOT NULL,
+  user_id    TEXT, -- NULL when anonymous; the user may be in another table
   record     BLOB NOT NULL,
   data       BLOB NOT NULL,
   last_seen  INTEGER NOT NULL,

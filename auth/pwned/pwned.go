@@ -1,4 +1,6 @@
-package auth
+// Package pwned refuses new passwords that are known from breaches, by the range API of
+// Have I Been Pwned's Pwned Passwords. Use a [Checker] as [auth.PasswordPolicy.Next].
+package pwned
 
 import (
 	"bufio"
@@ -14,17 +16,18 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/latchkey-go/latchkey/auth"
 )
 
 // maxRangeBytes is many times a real answer, which has a few thousand short lines.
 const maxRangeBytes = 1 << 20
 
-// PwnedPasswords is a [PasswordChecker] that refuses passwords known from breaches,
-// by the range API of Have I Been Pwned. Use it as [PasswordPolicy.Next].
+// Checker is an [auth.PasswordChecker]. The zero value is ready to use.
 //
 // Only the first five hex digits of the password's SHA-1 leave the server, and the
 // answer is padded so that its size does not give them away.
-type PwnedPasswords struct {
+type Checker struct {
 	// URL has the five digits appended. The default is
 	// "https://api.pwnedpasswords.com/range/".
 	URL string
@@ -40,8 +43,8 @@ type PwnedPasswords struct {
 	Logger *slog.Logger
 }
 
-// CheckPassword implements [PasswordChecker].
-func (p PwnedPasswords) CheckPassword(ctx context.Context, _ User, password string) error {
+// CheckPassword implements [auth.PasswordChecker].
+func (p Checker) CheckPassword(ctx context.Context, _ auth.User, password string) error {
 	digest := fmt.Sprintf("%X", sha1.Sum([]byte(password))) //nolint:gosec // the service is keyed by it
 	breached, err := p.search(ctx, digest[:5], digest[5:])
 	if urlErr, ok := errors.AsType[*url.Error](err); ok {
@@ -49,16 +52,16 @@ func (p PwnedPasswords) CheckPassword(ctx context.Context, _ User, password stri
 	}
 	switch {
 	case breached:
-		return refuse(http.StatusBadRequest, "password_breached")
+		return auth.Refusal{Code: "password_breached", Message: auth.DefaultText()["password_breached"]}
 	case err != nil && p.FailClosed:
-		return fmt.Errorf("auth: Pwned Passwords is unavailable: %w", err)
+		return fmt.Errorf("pwned: Pwned Passwords is unavailable: %w", err)
 	case err != nil:
 		cmp.Or(p.Logger, slog.Default()).WarnContext(ctx, "Pwned Passwords is unavailable; the password was accepted unchecked", "error", err)
 	}
 	return nil
 }
 
-func (p PwnedPasswords) search(ctx context.Context, prefix, suffix string) (bool, error) {
+func (p Checker) search(ctx context.Context, prefix, suffix string) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(p.Timeout, 3*time.Second))
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, cmp.Or(p.URL, "https://api.pwnedpasswords.com/range/")+prefix, nil)

@@ -1,0 +1,68 @@
+package auth
+
+import (
+	"encoding/json"
+	"errors"
+	"net/http"
+	"time"
+)
+
+// identityLifetime leaves time for a second step, such as typing a code.
+const identityLifetime = 10 * time.Minute
+
+// An Identity is an account whose owner has been recognised but has no session yet. A
+// step of your own, such as a second factor, fits between getting one and passing it to
+// [Auth.SignIn] or [Auth.IssueToken]. It is good for ten minutes, and a session made from
+// it ends at once if the password has changed in between.
+type Identity struct {
+	user   User
+	stamp  [16]byte
+	method Method
+	at     time.Time
+}
+
+func identityOf(account Account, method Method) Identity {
+	return Identity{account.User, account.stamp(), method, time.Now()}
+}
+
+// User returns whose identity it is.
+func (i Identity) User() User { return i.user }
+
+var errZeroIdentity = errors.New("auth: the Identity is not from Authenticate or Vouch")
+
+func (i Identity) check() error {
+	if i.user.ID == "" {
+		return errZeroIdentity
+	}
+	if time.Since(i.at) > identityLifetime {
+		return refuse(http.StatusUnauthorized, "sign_in_expired")
+	}
+	return nil
+}
+
+const identityVersion = 1
+
+// storedIdentity is described in docs/formats.md.
+type storedIdentity struct {
+	Version int       `json:"v"`
+	User    User      `json:"user"`
+	Stamp   []byte    `json:"stamp"`
+	Method  Method    `json:"method"`
+	At      time.Time `json:"at"`
+}
+
+// MarshalBinary lets an Identity wait in the session for the next request. Keep the
+// result on the server: it is as good as the password until it expires.
+func (i Identity) MarshalBinary() ([]byte, error) {
+	return json.Marshal(storedIdentity{identityVersion, i.user, i.stamp[:], i.method, i.at})
+}
+
+// UnmarshalBinary reads the output of MarshalBinary.
+func (i *Identity) UnmarshalBinary(data []byte) error {
+	var s storedIdentity
+	if json.Unmarshal(data, &s) != nil || s.Version != identityVersion || len(s.Stamp) != len(i.stamp) {
+		return errors.New("auth: this is not a marshalled Identity")
+	}
+	*i = Identity{s.User, [16]byte(s.Stamp), s.Method, s.At}
+	return nil
+}
