@@ -52,7 +52,7 @@ type hasher struct {
 
 	decoyHash string           // of a password that nobody knows
 	current   passwordenc.Info // of decoyHash
-	usual     atomic.Int64     // how long the latest current hash took
+	times     hashTimes
 }
 
 func newHasher(encoder passwordenc.Encoder, limits Hashing) (*hasher, error) {
@@ -62,7 +62,9 @@ func newHasher(encoder passwordenc.Encoder, limits Hashing) (*hasher, error) {
 	}
 	password := rand.Text()
 	var err error
+	began := time.Now()
 	if h.decoyHash, err = encoder.Encode(password); err == nil {
+		h.times.add(time.Since(began))
 		h.current = h.inspect(h.decoyHash)
 		_, err = h.verify(password, h.decoyHash)
 	}
@@ -127,7 +129,7 @@ func (h *hasher) verify(password, stored string) (time.Duration, error) {
 	err := h.encoder.Verify(password, stored)
 	took := time.Since(began)
 	if stored == h.decoyHash || h.isCurrent(stored) {
-		h.usual.Store(int64(took))
+		h.times.add(took)
 	}
 	return took, err
 }
@@ -141,7 +143,7 @@ func (h *hasher) decoy() { _, _ = h.verify(decoyPassword, h.decoyHash) }
 
 // pad makes a failed verify last as long as a current hash does, and returns that time.
 func (h *hasher) pad(stored string, took time.Duration) (usual time.Duration) {
-	usual = time.Duration(h.usual.Load())
+	usual = h.times.percentile(50)
 	switch {
 	case h.isCurrent(stored):
 	case took <= usual/20:

@@ -91,10 +91,10 @@ func TestTheQueueIsBoundedAndDropsThoseWhoLeave(t *testing.T) {
 // The encoder takes a set time per format on a fake clock. BenchmarkFailureTimes in
 // internal/bench measures real hashes.
 func TestFailuresTakeTheSameTime(t *testing.T) {
-	const current = 100 * time.Millisecond
+	const hash, current = 100 * time.Millisecond, 105 * time.Millisecond
 	middling, _ := passwordenc.Bcrypt{Cost: 4}.Encode(password)
 	costly, _ := passwordenc.Bcrypt{Cost: 5}.Encode(password)
-	costs := map[string]time.Duration{"{test}$argon2": current, "{MD5}": time.Millisecond, "{bcrypt}$2a$04": 40 * time.Millisecond, "{bcrypt}$2a$05": 300 * time.Millisecond}
+	costs := map[string]time.Duration{"{test}$argon2": hash, "{MD5}": time.Millisecond, "{bcrypt}$2a$04": 40 * time.Millisecond, "{bcrypt}$2a$05": 300 * time.Millisecond}
 
 	for _, c := range []struct {
 		name        string
@@ -124,9 +124,13 @@ func TestFailuresTakeTheSameTime(t *testing.T) {
 			for _, guess := range []string{"wrong", strings.Repeat("x", 73)} { // the first request included
 				began := time.Now()
 				login(a.Client(), c.name, guess).Want(401)
-				if took := time.Since(began); took < c.want || took > c.want*105/100 {
+				if took := time.Since(began); took != c.want {
 					t.Errorf("%s took %v, want %v", c.name, took, c.want)
 				}
+			}
+			// The waiting must not hide a missing hash, which a busy queue would show.
+			if c.name != "middling" && c.name != "costly" && a.encoder.currentVerifies.Load() != 2 {
+				t.Errorf("%s: %d current hashes were computed for 2 failures", c.name, a.encoder.currentVerifies.Load())
 			}
 			if warned := strings.Contains(a.logged(), "MinFailureTime"); warned != (c.name == "costly" && c.floor == 0) {
 				t.Errorf("%s with a floor of %v: warned is %t", c.name, c.floor, warned)

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -43,6 +44,7 @@ var (
 type spyEncoder struct {
 	*passwordenc.Delegating
 	verifies, encodes atomic.Int64
+	currentVerifies   atomic.Int64
 	onVerify          atomic.Pointer[func(stored string)]
 }
 
@@ -55,7 +57,9 @@ func newSpyEncoder(e passwordenc.Encoder) *spyEncoder {
 }
 
 func (e *spyEncoder) Verify(password, stored string) error {
-	e.verifies.Add(1)
+	if e.verifies.Add(1); strings.HasPrefix(stored, "{test}") {
+		e.currentVerifies.Add(1)
+	}
 	if f := e.onVerify.Load(); f != nil {
 		(*f)(stored)
 	}
@@ -115,6 +119,7 @@ func configure(t testing.TB, options ...option) *app {
 	a.put("ana", a.hash(password), "ADMIN")
 	a.put("ben", a.hash(password))
 	a.encoder.verifies.Store(0)
+	a.encoder.currentVerifies.Store(0)
 	a.encoder.encodes.Store(0)
 	return a
 }

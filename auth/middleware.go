@@ -34,7 +34,7 @@ func (a *Auth) Middleware(next http.Handler) http.Handler {
 			next.ServeHTTP(w, r.WithContext(v))
 			return
 		}
-		*r = *r.WithContext(v) // r is the session middleware's own copy, so this saves another
+		setContext(r, v) // r is the session middleware's own copy, so this saves another
 		if err := a.identify(r, v); err != nil {
 			a.Error(w, r, err)
 			return
@@ -46,6 +46,11 @@ func (a *Auth) Middleware(next http.Handler) http.Handler {
 	}
 	return h
 }
+
+// setContext stays a function of its own, where the compiler keeps the copy off the heap.
+//
+//go:noinline
+func setContext(r *http.Request, v *visit) { *r = *r.WithContext(v) }
 
 func (a *Auth) identify(r *http.Request, v *visit) error {
 	record := v.session.Record()

@@ -13,9 +13,6 @@ import (
 // maxPasswordBytes bounds the work of formats whose cost grows with the password.
 const maxPasswordBytes = 1024
 
-// throttledFloor hides how long the account took to look up, which no hash does here.
-const throttledFloor = 5 * time.Millisecond
-
 // A claim is a password offered for an account, which is named by userID if the
 // caller is signed in and otherwise by name.
 type claim struct {
@@ -43,14 +40,14 @@ func (a *Auth) verify(r *http.Request, c claim) (Account, error) {
 	result, err := a.weigh(r, c, account)
 	switch {
 	case errors.Is(err, ErrThrottled):
-		event.Kind, floor = EventThrottled, throttledFloor
+		event.Kind, floor = EventThrottled, lookupAllowance
 	case errors.Is(err, ErrBusy):
 		event.Kind = EventBusy
 	case err != nil:
 		return Account{}, err
 	case result.failure != "":
 		event.Kind, event.Reason, event.Err, err = EventFailure, result.failure, result.unreadable, ErrInvalidCredentials
-		floor = a.config.MinFailureTime
+		floor = a.failureTime()
 	case result.upgraded != "":
 		return a.rehash(r, c, account, result.upgraded)
 	default:
@@ -141,7 +138,7 @@ func (a *Auth) compare(ctx context.Context, c claim, account Account) verdict {
 	default:
 		result.failure, result.unreadable = ReasonUnreadableHash, err
 	}
-	if usual := a.hasher.pad(account.PasswordHash, took); took > 2*usual && took > a.config.MinFailureTime {
+	if usual := a.hasher.pad(account.PasswordHash, took); took > 2*usual && took > a.failureTime() && !a.hasher.isCurrent(account.PasswordHash) {
 		a.floorWarning.Do(func() {
 			a.config.Logger.WarnContext(ctx, "a stored hash is slower than the current encoder, so timing shows that its account exists; set Config.MinFailureTime above it",
 				"took", took, "current", usual)

@@ -82,7 +82,7 @@ func (m *Manager) Close() error {
 type Login struct {
 	// UserID is required.
 	UserID string
-	// Stamp, Address and UserAgent go into the [Record], the last two cut to 144 bytes.
+	// Stamp, Address and UserAgent go into the [Record], the last two cut to 140 bytes.
 	Stamp, Address, UserAgent string
 	// Remember counts only with [Config.RememberMe], and only for a cookie.
 	Remember bool
@@ -101,7 +101,7 @@ func (m *Manager) IssueToken(ctx context.Context, l Login) (token string, r Reco
 }
 
 func (l Login) record() Record {
-	clip := func(s string) string { return strings.ToValidUTF8(s[:min(len(s), 144)], "") }
+	clip := func(s string) string { return strings.ToValidUTF8(s[:min(len(s), 140)], "") }
 	return Record{UserID: l.UserID, Stamp: l.Stamp, Address: clip(l.Address), UserAgent: clip(l.UserAgent)}
 }
 

@@ -30,7 +30,6 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 		}
 		r = r.WithContext(&s.ctx)
 		s.writer = writer{ResponseWriter: w, session: s, request: r}
-		s.writer.addVary()
 		defer s.writer.saveLate() // also after a panic, so that Destroy holds
 		next.ServeHTTP(&s.writer, r)
 		s.writer.begin()

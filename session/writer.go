@@ -17,17 +17,13 @@ type writer struct {
 	http.ResponseWriter
 	session       *Session
 	request       *http.Request
-	vary          [1]string // backs the header, to save an allocation
 	begun, failed bool
 }
 
-func (w *writer) addVary() {
-	h := w.Header()
-	w.vary[0] = "Cookie"
-	if existing := h["Vary"]; existing != nil {
-		h["Vary"] = append(existing, "Cookie")
-	} else {
-		h["Vary"] = w.vary[:]
+// vary keeps a cache from showing one person's page to another.
+func vary(h http.Header) {
+	if control := h["Cache-Control"]; len(control) == 0 || control[0] != "no-store" {
+		h["Vary"] = append(h["Vary"], "Cookie")
 	}
 }
 
@@ -52,6 +48,7 @@ func (w *writer) begin() bool {
 		w.session.m.config.ErrorHandler(w.ResponseWriter, w.request, err)
 		return false
 	}
+	vary(w.Header())
 	w.session.seal(w.ResponseWriter)
 	return true
 }

@@ -4,7 +4,6 @@ import (
 	_ "embed"
 	"encoding/json"
 	"html/template"
-	"io"
 	"net/http"
 
 	"github.com/go-chi/chi/v5"
@@ -26,21 +25,29 @@ func routes(a *auth.Auth) http.Handler {
 	return r
 }
 
-func healthz(w http.ResponseWriter, _ *http.Request) {
+type (
+	health struct {
+		Status string `json:"status"`
+	}
+	profile struct {
+		Username string   `json:"username"`
+		Roles    []string `json:"roles"`
+	}
+)
+
+func writeJSON[T health | profile](w http.ResponseWriter, body T) {
 	w.Header().Set("Content-Type", "application/json")
-	_, _ = io.WriteString(w, `{"status":"ok"}`+"\n")
+	_ = json.NewEncoder(w).Encode(body)
 }
+
+func healthz(w http.ResponseWriter, _ *http.Request) { writeJSON(w, health{"ok"}) }
 
 func me(w http.ResponseWriter, r *http.Request) {
 	user, _ := auth.UserFrom(r.Context())
 	if user.Roles == nil {
 		user.Roles = []string{}
 	}
-	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(struct {
-		Username string   `json:"username"`
-		Roles    []string `json:"roles"`
-	}{user.Username, user.Roles})
+	writeJSON(w, profile{user.Username, user.Roles})
 }
 
 var (

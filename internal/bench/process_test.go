@@ -73,13 +73,13 @@ func BenchmarkFlood(b *testing.B) {
 	}
 }
 
-// hammer counts the answers to 16 connections in 250 ms. It writes bytes and scans for the
+// hammer counts the answers to 16 connections in 100 ms. It writes bytes and scans for the
 // body's end, so that the client's own cost hides as little of the server's as it can.
 func hammer(b *testing.B, address, path, header string) int64 {
 	request := []byte("GET " + path + " HTTP/1.1\r\nHost: " + address + "\r\n" + header + "\r\n")
 	var wg sync.WaitGroup
 	var answers atomic.Int64
-	for end, i := time.Now().Add(250*time.Millisecond), 0; i < 16; i++ {
+	for end, i := time.Now().Add(100*time.Millisecond), 0; i < 16; i++ {
 		conn, err := net.Dial("tcp", address)
 		must(b, err)
 		must(b, conn.SetDeadline(end.Add(10*time.Second)))
@@ -98,19 +98,23 @@ func hammer(b *testing.B, address, path, header string) int64 {
 	return answers.Load()
 }
 
-// BenchmarkThroughput alternates basicapp's two routes over real HTTP.
+// BenchmarkThroughput interleaves basicapp's two routes over real HTTP. /healthz is asked
+// both with the cookie, as a browser would, and without.
 func BenchmarkThroughput(b *testing.B) {
 	app := testproc.Start(b, testproc.BuildBasicapp(b), password, "-db", "memory")
 	c, address := testserver.At(b, app.URL).Client(), strings.TrimPrefix(app.URL, "http://")
 	c.JSON("/login", demo).Want(200)
-	var bare, signedIn int64
+	cookie, answers := "Cookie: "+c.Cookie()+"\r\n", map[string]float64{}
+	requests := map[string][2]string{"healthz": {"/healthz", ""}, "healthz-cookie": {"/healthz", cookie}, "me": {"/api/me", cookie}}
 	for b.Loop() {
-		bare += hammer(b, address, "/healthz", "")
-		signedIn += hammer(b, address, "/api/me", "Cookie: "+c.Cookie()+"\r\n")
+		for _, name := range shuffled("healthz", "healthz-cookie", "me") {
+			answers[name] += float64(hammer(b, address, requests[name][0], requests[name][1]))
+		}
 	}
-	b.ReportMetric(float64(4*bare)/float64(b.N), "healthz/s")
-	b.ReportMetric(float64(4*signedIn)/float64(b.N), "me/s")
-	b.ReportMetric(100*float64(signedIn)/float64(bare), "%-of-healthz")
+	b.ReportMetric(10*answers["me"]/float64(b.N), "me/s")
+	for _, name := range []string{"healthz", "healthz-cookie"} {
+		b.ReportMetric(100*answers["me"]/answers[name], "%-of-"+name)
+	}
 }
 
 // BenchmarkAudit feeds latchkey audit a million rows of mixed formats. Run it with -benchtime 1x.

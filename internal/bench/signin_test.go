@@ -30,30 +30,37 @@ var order = rand.New(rand.NewPCG(1, 2))
 
 // shuffled keeps the garbage collector, which runs every other hash or so, from falling
 // in step with one of the things compared.
-func shuffled[T bool | string](items ...T) []T {
+func shuffled(items ...string) []string {
 	order.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
 	return items
 }
 
-// BenchmarkSignIn interleaves a sign-in and its bare hash, and compares their medians.
+// stopwatch notes how long the last verification took.
+type stopwatch struct {
+	*passwordenc.Delegating
+	last time.Duration
+}
+
+func (s *stopwatch) Verify(password, encoded string) (err error) {
+	s.last = timed(func() { err = s.Delegating.Verify(password, encoded) })
+	return err
+}
+
+// BenchmarkSignIn compares each sign-in with the hash inside it. One hash differs from the
+// next by more than all the rest of a sign-in takes.
 func BenchmarkSignIn(b *testing.B) {
 	for _, c := range backends {
 		b.Run(c.name, func(b *testing.B) {
-			be, encoder := c.open(b), passwordenc.Recommended()
-			h := latchkeyRouter(b, auth.Config{Users: be.users, Session: session.Config{Store: be.sessions}})
-			ana, _ := be.users.UserByName(b.Context(), "ana")
-			var whole, bare []time.Duration
+			be, encoder := c.open(b), &stopwatch{Delegating: passwordenc.Recommended()}
+			h := latchkeyRouter(b, auth.Config{Users: be.users, Encoder: encoder, Session: session.Config{Store: be.sessions}})
+			var hash, rest []time.Duration
 			for b.Loop() {
-				for _, signIn := range shuffled(true, false) {
-					if signIn {
-						whole = append(whole, timeLogin(b, h, "ana", password, 200))
-					} else {
-						bare = append(bare, timed(func() { must(b, encoder.Verify(password, ana.PasswordHash)) }))
-					}
-				}
+				whole := timeLogin(b, h, "ana", password, 200)
+				hash, rest = append(hash, encoder.last), append(rest, whole-encoder.last)
 			}
-			b.ReportMetric(milliseconds(median(bare)), "ms/hash")
-			b.ReportMetric(100*(float64(median(whole))/float64(median(bare))-1), "%-more")
+			b.ReportMetric(milliseconds(median(hash)), "ms/hash")
+			b.ReportMetric(milliseconds(median(rest)), "ms/rest")
+			b.ReportMetric(100*float64(median(rest))/float64(median(hash)), "%-more")
 		})
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -14,6 +15,8 @@ type database struct {
 	*sql.DB
 	dialect Dialect
 	writer  chan struct{} // SQLite only: queues this process's writers fairly
+	// statements holds a *sql.Stmt by query, for SQLite. pgx has a cache of its own.
+	statements sync.Map
 }
 
 func newDatabase(db *sql.DB, dialect Dialect) *database {
@@ -22,6 +25,40 @@ func newDatabase(db *sql.DB, dialect Dialect) *database {
 		d.writer = make(chan struct{}, 1)
 	}
 	return d
+}
+
+func (d *database) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
+	cached, ok := d.statements.Load(query)
+	if !ok {
+		stmt, err := d.PrepareContext(ctx, query) //nolint:sqlclosecheck // by closeStatements
+		if err != nil {
+			return nil, err
+		}
+		if cached, ok = d.statements.LoadOrStore(query, stmt); ok {
+			_ = stmt.Close()
+		}
+	}
+	return cached.(*sql.Stmt), nil
+}
+
+func (d *database) closeStatements() (err error) {
+	for query, stmt := range d.statements.Range {
+		d.statements.Delete(query)
+		err = errors.Join(err, stmt.(*sql.Stmt).Close())
+	}
+	return err
+}
+
+// QueryContext spares SQLite parsing the query each time.
+func (d *database) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
+	if d.dialect != SQLite {
+		return d.DB.QueryContext(ctx, query, args...)
+	}
+	stmt, err := d.prepared(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	return stmt.QueryContext(ctx, args...)
 }
 
 func now() int64 { return time.Now().UnixMicro() }

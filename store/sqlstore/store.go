@@ -87,5 +87,5 @@ func (s *Store) Sessions() *Sessions { return &Sessions{s.db} }
 func (s *Store) Close() error {
 	s.stop()
 	<-s.stopped
-	return nil
+	return s.db.closeStatements()
 }

@@ -1,6 +1,7 @@
 package sqlstore_test
 
 import (
+	"context"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -205,6 +206,22 @@ func TestDamagedSessionRowIsAbsent(t *testing.T) {
 	if _, err := sessions.Find(t.Context(), session.ID{1}); !errors.Is(err, session.ErrNotFound) {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestALockedSQLiteFileGivesUpAndRecovers(t *testing.T) {
+	b := sqliteFile(t, sqlstore.SQLiteDSN)
+	sessions := b.open(t).Sessions()
+	r := session.Record{ID: session.ID{1}, Expires: time.Now().Add(time.Hour)}
+	must(t, sessions.Create(t.Context(), r))
+	lock, err := b.connect().Begin()
+	must(t, err)
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+	defer cancel()
+	if err := sessions.Delete(ctx, r.ID); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("a write while locked: %v", err)
+	}
+	_, err = sessions.Find(t.Context(), r.ID)
+	must(t, errors.Join(err, lock.Rollback(), sessions.Delete(t.Context(), r.ID)))
 }
 
 // expiredRows adds more expired counters than one batch takes, one expired session,

@@ -7,12 +7,12 @@ CREATE TABLE latchkey_schema (
 CREATE TABLE latchkey_users (
   id            TEXT NOT NULL PRIMARY KEY,
   username      TEXT NOT NULL,
-  username_key  TEXT NOT NULL UNIQUE,      -- case-folded, in NFC
+  username_key  TEXT NOT NULL UNIQUE, -- case-folded, in NFC
   password_hash TEXT NOT NULL,
-  roles         TEXT NOT NULL DEFAULT '',  -- separated by commas
+  roles         TEXT NOT NULL DEFAULT '', -- separated by commas
   disabled      BOOLEAN NOT NULL DEFAULT FALSE,
-  stamp         TEXT NOT NULL DEFAULT '',  -- sessions end when it changes
-  stamp_for     TEXT NOT NULL DEFAULT ''   -- fingerprint of the hash that stamp goes with
+  stamp         TEXT NOT NULL DEFAULT '', -- sessions end when it changes
+  stamp_for     TEXT NOT NULL DEFAULT '' -- fingerprint of the hash that stamp goes with
 );
 
 CREATE TABLE latchkey_sessions (
