@@ -64,7 +64,7 @@ func (s Scrypt) encode(password string, salt []byte) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("passwordenc: %w", err)
 	}
-	logN := bits.TrailingZeros(uint(s.N)) //nolint:gosec // check bounds it
+	logN := bits.TrailingZeros(uint(s.N))
 	b64 := base64.StdEncoding.EncodeToString
 	return fmt.Sprintf("$%x$%s$%s", logN<<16|s.R<<8|s.P, b64(salt), b64(key)), nil
 }

@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"time"
 )
@@ -175,7 +176,8 @@ func (s *MemoryStore) sweep() {
 		}
 		if seen++; seen%sweepBatch == 0 {
 			s.mu.Unlock()
-			s.mu.Lock() //nolint:staticcheck // the gap is for those who are waiting
+			runtime.Gosched()
+			s.mu.Lock()
 		}
 	}
 	if len(s.sessions) == 0 || s.closed {

@@ -15,7 +15,7 @@ import (
 
 const (
 	// ChangePasswordPath is the URL that password managers open.
-	ChangePasswordPath = "/.well-known/change-password"
+	ChangePasswordPath = "/.well-known/change-password" //nolint:gosec // a path
 	// ProbePath is requested by browsers to learn whether a site's status codes
 	// can be trusted. If it answers 200 they ignore ChangePasswordPath.
 	ProbePath = "/.well-known/resource-that-should-not-exist-whose-status-code-should-not-be-200"

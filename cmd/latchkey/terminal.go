@@ -15,7 +15,7 @@ import (
 const maxPasswordInput = 64 << 10
 
 func descriptor(f *os.File) (fd int, isTerminal bool) {
-	fd = int(f.Fd()) //nolint:gosec // descriptors are small
+	fd = int(f.Fd())
 	return fd, term.IsTerminal(fd)
 }
 

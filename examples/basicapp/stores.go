@@ -110,8 +110,9 @@ func addDemo(add func(auth.Account) error) error {
 		return err
 	}
 	if chosen != "" {
-		password = "in BASICAPP_PASSWORD"
+		fmt.Println("Created the user demo, with the password in BASICAPP_PASSWORD")
+	} else {
+		fmt.Println("Created the user demo, with the password", password)
 	}
-	fmt.Println("Created the user demo, with the password", password)
 	return nil
 }

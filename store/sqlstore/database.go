@@ -30,12 +30,12 @@ func newDatabase(db *sql.DB, dialect Dialect) *database {
 func (d *database) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
 	cached, ok := d.statements.Load(query)
 	if !ok {
-		stmt, err := d.PrepareContext(ctx, query) //nolint:sqlclosecheck // by closeStatements
+		stmt, err := d.PrepareContext(ctx, query)
 		if err != nil {
 			return nil, err
 		}
 		if cached, ok = d.statements.LoadOrStore(query, stmt); ok {
-			_ = stmt.Close()
+			_ = stmt.Close() //nolint:sqlclosecheck // only the one that lost the race
 		}
 	}
 	return cached.(*sql.Stmt), nil
@@ -54,7 +54,7 @@ func (d *database) QueryContext(ctx context.Context, query string, args ...any) 
 	if d.dialect != SQLite {
 		return d.DB.QueryContext(ctx, query, args...)
 	}
-	stmt, err := d.prepared(ctx, query)
+	stmt, err := d.prepared(ctx, query) //nolint:sqlclosecheck // by closeStatements
 	if err != nil {
 		return nil, err
 	}

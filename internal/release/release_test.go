@@ -1,0 +1,106 @@
+package release
+
+import (
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/latchkey-go/latchkey/internal/testproc"
+	"github.com/latchkey-go/latchkey/internal/testserver"
+)
+
+const (
+	root   = "../.."
+	module = "github.com/latchkey-go/latchkey"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func read(t *testing.T, path string) string {
+	b, err := os.ReadFile(path)
+	must(t, err)
+	return string(b)
+}
+
+func TestTheREADMEsProgram(t *testing.T) {
+	_, source, _ := strings.Cut(read(t, root+"/README.md"), "```go\n")
+	source, _, _ = strings.Cut(source, "```")
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	address, file := l.Addr().String(), filepath.Join(t.TempDir(), "main.go")
+	must(t, os.WriteFile(file, []byte(strings.ReplaceAll(source, "127.0.0.1:8080", address)), 0o600))
+	program := exec.Command(testproc.Build(t, file))
+	must(t, l.Close())
+	must(t, program.Start())
+	defer func() { _, _ = program.Process.Kill(), program.Wait() }()
+
+	c := testserver.At(t, "http://"+address).Client()
+	for began := time.Now(); ; time.Sleep(10 * time.Millisecond) { // another process is starting
+		if _, err = c.Try(t.Context(), "GET", "/login", ""); err == nil || time.Since(began) > 30*time.Second {
+			break
+		}
+	}
+	must(t, err)
+	c.Get("/", testserver.Navigate).WantRedirect("/login?next=%2F")
+	c.Form("/login", testserver.Fields{"username": "ana", "password": "a long walk"}).WantRedirect("/")
+	c.Get("/").Want(200, "Hello, ana")
+}
+
+func goCommand(t *testing.T, args ...string) string {
+	cmd := exec.Command("go", args...)
+	cmd.Dir = root
+	out, err := cmd.Output()
+	must(t, err)
+	return string(out)
+}
+
+func TestImportsPointOneWay(t *testing.T) {
+	const drivers = `database/sql$|sqlite|pgx|redis|mysql|`
+	for pkg, forbidden := range map[string]string{
+		"wellknown":      `^[^/]+\.[^/]+/`,
+		"passwordenc":    drivers + `net/http|go-crypt/|latchkey/(auth|session|wellknown)`,
+		"session":        drivers + `latchkey/(auth|passwordenc|wellknown)`,
+		"auth":           drivers + `go-crypt/|latchkey/store`,
+		"store/sqlstore": `sqlite|pgx|redis|mysql`,
+	} {
+		for dependency := range strings.FieldsSeq(goCommand(t, "list", "-deps", "./"+pkg)) {
+			if dependency != module+"/"+pkg && regexp.MustCompile(forbidden).MatchString(dependency) {
+				t.Errorf("%s links %s", pkg, dependency)
+			}
+		}
+	}
+}
+
+func TestDocsNameOnlyWhatExists(t *testing.T) {
+	var tests strings.Builder
+	for dir := range strings.Lines(goCommand(t, "list", "-f", "{{.Dir}}", "./...")) {
+		files, _ := filepath.Glob(filepath.Join(strings.TrimSpace(dir), "*_test.go"))
+		for _, file := range files {
+			tests.WriteString(read(t, file))
+		}
+	}
+	pages, _ := filepath.Glob(root + "/docs/*.md")
+	for _, page := range append(pages, root+"/README.md") {
+		text := read(t, page)
+		for _, m := range regexp.MustCompile("`((?:Test|Benchmark|Fuzz)\\w+)`").FindAllStringSubmatch(text, -1) {
+			if !strings.Contains(tests.String(), "func "+m[1]+"(") {
+				t.Errorf("%s: there is no %s", page, m[1])
+			}
+		}
+		for _, m := range regexp.MustCompile(`\]\(([\w./-]+)[)#]`).FindAllStringSubmatch(text, -1) {
+			if _, err := os.Stat(filepath.Join(filepath.Dir(page), m[1])); err != nil {
+				t.Errorf("%s: %v", page, err)
+			}
+		}
+	}
+}
