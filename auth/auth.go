@@ -48,7 +48,7 @@ type Auth struct {
 }
 
 // New returns an Auth, or an error that names the setting to change. It hashes
-// a password twice, to learn what a failed sign-in should cost.
+// a password a few times, to learn what a failed sign-in should cost.
 func New(c Config) (*Auth, error) {
 	a := &Auth{validate: newValidator()}
 	var err error

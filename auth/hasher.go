@@ -68,6 +68,11 @@ func newHasher(encoder passwordenc.Encoder, limits Hashing) (*hasher, error) {
 		h.current = h.inspect(h.decoyHash)
 		_, err = h.verify(password, h.decoyHash)
 	}
+	for range 4 { // so that the very first failure has enough times to go by
+		if err == nil && time.Since(began) < 200*time.Millisecond {
+			h.decoy()
+		}
+	}
 	if err != nil {
 		return nil, fmt.Errorf("auth: Config.Encoder cannot encode a password and verify it: %w", err)
 	}
