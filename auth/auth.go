@@ -42,7 +42,6 @@ type Auth struct {
 	validate  *validator.Validate
 	views     Pages // the built-in ones
 
-	entrances    sync.Map // *chi.Mux to the set of its routes that are entrances
 	proxyWarning sync.Once
 	floorWarning sync.Once
 }

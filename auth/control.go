@@ -3,6 +3,7 @@ package auth
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"time"
@@ -55,14 +56,14 @@ func (a *Auth) ListSessions(ctx context.Context, userID string) ([]SessionInfo, 
 }
 
 // EndSession ends one of a user's sessions. If they have none with that id, it
-// returns [session.ErrNotFound].
+// returns a [Refusal] that is also [session.ErrNotFound].
 func (a *Auth) EndSession(ctx context.Context, userID string, id session.ID) error {
 	records, err := a.sessions.List(ctx, userID)
 	if err != nil {
 		return err
 	}
 	if !slices.ContainsFunc(records, func(r session.Record) bool { return r.ID == id }) {
-		return session.ErrNotFound
+		return fmt.Errorf("%w: %w", refuse(http.StatusNotFound, "no_such_session"), session.ErrNotFound)
 	}
 	return a.revoked(ctx, User{ID: userID}, id, a.sessions.End(ctx, id))
 }

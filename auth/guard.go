@@ -3,14 +3,12 @@ package auth
 import (
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 )
 
 // Require lets only signed-in users through, and marks what they get as not to be
 // cached. Others are answered as [Auth.Error] answers [ErrNotSignedIn].
-//
-// Any guard can cover a whole chi router or [http.ServeMux]: the login, logout, token and
-// confirm-password routes that [Auth.Mount] added stay open.
 func (a *Auth) Require(next http.Handler) http.Handler {
 	return a.guard(next, a.Error, nil)
 }
@@ -61,6 +59,29 @@ func (a *Auth) recent(r *http.Request, v *visit, maxAge time.Duration) error {
 	return errConfirmationRequired
 }
 
+// ExceptSignIn makes a guard fit to cover a whole router:
+//
+//	r.Use(a.Middleware, a.ExceptSignIn(a.Require))
+//
+// It lets anyone through to the Login, Logout, Token and ConfirmPassword of [Config.Paths],
+// whatever the router has there. Without those nobody could sign in or out.
+func (a *Auth) ExceptSignIn(guard func(http.Handler) http.Handler) func(http.Handler) http.Handler {
+	return func(next http.Handler) http.Handler {
+		guarded, p := guard(next), a.config.Paths
+		open := []string{p.Login, p.Logout, p.Token, p.ConfirmPassword}
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			// A path with escapes is never open: routers differ in how they read it.
+			if r.URL.RawPath == "" && slices.ContainsFunc(open, func(path string) bool {
+				return strings.HasSuffix(r.URL.Path, path) && a.ownPath(r) == link(a.prefix(r), path)
+			}) {
+				next.ServeHTTP(w, r)
+				return
+			}
+			guarded.ServeHTTP(w, r)
+		})
+	}
+}
+
 // guard lets through a signed-in user whom allow, if there is one, accepts.
 func (a *Auth) guard(next http.Handler, refuse func(http.ResponseWriter, *http.Request, error), allow func(*http.Request, *visit) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -75,7 +96,7 @@ func (a *Auth) guard(next http.Handler, refuse func(http.ResponseWriter, *http.R
 		} else if allow != nil {
 			err = allow(r, v)
 		}
-		if err != nil && !a.leadsToEntrance(next, r) {
+		if err != nil {
 			refuse(w, r, err)
 			return
 		}

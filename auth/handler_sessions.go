@@ -75,8 +75,5 @@ func (a *Auth) endSessionsFrom(w http.ResponseWriter, r *http.Request) error {
 	if others {
 		return a.EndOtherSessions(r)
 	}
-	if err = a.EndSession(v, user.ID, id); errors.Is(err, session.ErrNotFound) {
-		return refuse(http.StatusNotFound, "no_such_session")
-	}
-	return err
+	return a.EndSession(v, user.ID, id)
 }

@@ -66,14 +66,17 @@ func TestTheQueueIsBoundedAndDropsThoseWhoLeave(t *testing.T) {
 			go a.Client().Try(ctx, "POST", "/login", "username=ana&password=x", header{"Content-Type", "application/x-www-form-urlencoded"}) //nolint:errcheck // cancelled
 		}
 		synctest.Wait()
+		began := time.Now()
 		for range 20 { // and none of these counts as a failure
 			login(a.Client(), "ana", password).Want(503, "busy").WantHeader("Retry-After", "2")
+		}
+		if waited := time.Since(began); waited != 0 {
+			t.Errorf("a full queue kept callers for %v", waited)
 		}
 		signedIn.Get("/me").Want(200)
 		leave()
 		synctest.Wait()
 
-		began := time.Now()
 		login(a.Client(), "ana", password).Want(503, "busy")
 		if waited := time.Since(began); waited != 10*time.Second {
 			t.Errorf("waited %v for a turn", waited)

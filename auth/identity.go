@@ -28,14 +28,17 @@ func identityOf(account Account, method Method) Identity {
 // User returns whose identity it is.
 func (i Identity) User() User { return i.user }
 
-var errZeroIdentity = errors.New("auth: the Identity is not from Authenticate or Vouch")
+var (
+	errZeroIdentity  = errors.New("auth: the Identity is not from Authenticate or Vouch")
+	errSignInExpired = refuse(http.StatusUnauthorized, "sign_in_expired")
+)
 
 func (i Identity) check() error {
 	if i.user.ID == "" {
 		return errZeroIdentity
 	}
 	if time.Since(i.at) > identityLifetime {
-		return refuse(http.StatusUnauthorized, "sign_in_expired")
+		return errSignInExpired
 	}
 	return nil
 }
@@ -57,11 +60,12 @@ func (i Identity) MarshalBinary() ([]byte, error) {
 	return json.Marshal(storedIdentity{identityVersion, i.user, i.stamp[:], i.method, i.at})
 }
 
-// UnmarshalBinary reads the output of MarshalBinary.
+// UnmarshalBinary reads the output of MarshalBinary. Anything else, such as nothing at all,
+// gives a [Refusal] that asks the person to sign in again.
 func (i *Identity) UnmarshalBinary(data []byte) error {
 	var s storedIdentity
 	if json.Unmarshal(data, &s) != nil || s.Version != identityVersion || len(s.Stamp) != len(i.stamp) {
-		return errors.New("auth: this is not a marshalled Identity")
+		return errSignInExpired
 	}
 	*i = Identity{s.User, [16]byte(s.Stamp), s.Method, s.At}
 	return nil

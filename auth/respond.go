@@ -50,7 +50,7 @@ func (a *Auth) refuse(w http.ResponseWriter, r *http.Request, err error, form vi
 	a.render(w, r, refusal.status(), form, page)
 }
 
-var errGuardedEntrance = errors.New("auth: a guard stands in front of the page that it sends people to; put that route outside the guard, or add it with Mount")
+var errGuardedEntrance = errors.New("auth: a guard stands in front of the page that it sends people to; put that route outside the guard, or use a.ExceptSignIn(guard)")
 
 // misconfigured answers with the fix, as only the app's developer will ever see it.
 func (a *Auth) misconfigured(w http.ResponseWriter, r *http.Request, err error) {

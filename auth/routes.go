@@ -18,8 +18,8 @@ type Router interface {
 func (a *Auth) Mount(r Router) {
 	p := a.config.Paths
 	for path, handler := range map[string]http.Handler{
-		p.Login: entrance{a.LoginHandler()}, p.Logout: entrance{a.LogoutHandler()}, p.Token: entrance{a.TokenHandler()},
-		p.ConfirmPassword: entrance{a.ConfirmPasswordHandler()}, p.ChangePassword: a.ChangePasswordHandler(), p.Sessions: a.SessionsHandler(),
+		p.Login: a.LoginHandler(), p.Logout: a.LogoutHandler(), p.Token: a.TokenHandler(),
+		p.ConfirmPassword: a.ConfirmPasswordHandler(), p.ChangePassword: a.ChangePasswordHandler(), p.Sessions: a.SessionsHandler(),
 	} {
 		if path != omitted {
 			r.Handle(path, handler)

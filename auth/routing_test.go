@@ -55,7 +55,7 @@ func TestMiddlewareMissingOrTwice(t *testing.T) {
 func TestGuardingEverything(t *testing.T) {
 	a := configure(t)
 	r := chi.NewRouter()
-	r.Use(a.Middleware, a.Require)
+	r.Use(a.Middleware, a.ExceptSignIn(a.Require))
 	a.Mount(r.With(middleware.SetHeader("X-Captcha", "checked")))
 	r.HandleFunc("/*", whoami)
 	c := a.serve(r).Client()
@@ -63,7 +63,9 @@ func TestGuardingEverything(t *testing.T) {
 		c.Get(wellknown.ChangePasswordPath).Want(302).WantHeader("Location", "/change-password")
 		c.Get(wellknown.ProbePath).Want(404)
 		c.Get("/login", navigate).Want(200, "<form").WantHeader("X-Captcha", "checked")
-		a.Client().Get("/login/x").Want(401)
+		for _, path := range []string{"/login/x", "/x/login", "/%6cogin", `/x"%2Flogin`, "//login"} {
+			a.Client().Get(path).Want(401)
+		}
 		a.bearer("ana")
 		login(c, "ana", password).Want(200)
 	}
@@ -185,14 +187,15 @@ func TestBadConfigNamesTheSetting(t *testing.T) {
 func TestEveryGuardLeavesTheWayInAndOut(t *testing.T) {
 	a := configure(t)
 	for _, guard := range []func(http.Handler) http.Handler{a.Require, a.RequireAPI, a.RequireRole("ADMIN"), a.RequireRecent(-1)} {
+		guard = a.ExceptSignIn(guard)
 		mux, inner, outer, sub := http.NewServeMux(), chi.NewRouter(), chi.NewRouter(), chi.NewRouter()
 		a.Mount(mux)
 		a.Mount(inner)
 		outer.Use(a.Middleware, guard)
-		outer.Route("/app", func(r chi.Router) { a.Mount(r) })
+		a.Mount(outer)
 		sub.Route("/app", func(r chi.Router) { r.Use(a.Middleware, guard); a.Mount(r) })
 		for i, h := range []http.Handler{a.Middleware(guard(mux)), a.Middleware(guard(inner)), outer, sub} {
-			c, prefix, form := a.serve(h).Client(), []string{"", "", "/app", "/app"}[i], fields{"username": "ben", "password": password}
+			c, prefix, form := a.serve(h).Client(), []string{"", "", "", "/app"}[i], fields{"username": "ben", "password": password}
 			c.JSON(prefix+"/token", form).Want(200)
 			c.JSON(prefix+"/login", form).Want(200)
 			c.JSON(prefix+"/confirm-password", form).Want(204)
@@ -201,7 +204,7 @@ func TestEveryGuardLeavesTheWayInAndOut(t *testing.T) {
 	}
 }
 
-func TestAGuardOpensNothingThatMountDidNotAdd(t *testing.T) {
+func TestAPlainGuardOpensNothing(t *testing.T) {
 	a := configure(t)
 	r := chi.NewRouter()
 	a.Mount(r)
@@ -215,7 +218,7 @@ func TestAGuardOpensNothingThatMountDidNotAdd(t *testing.T) {
 	for _, path := range []string{"/api/token", "/api/login", "/files/login"} {
 		c.JSON(path, fields{"username": "ana", "password": password}).Want(401, "not_signed_in")
 	}
-	a.serve(a.Middleware(a.Require(http.HandlerFunc(whoami)))).Client().Get("/login", navigate).Want(500, "outside the guard")
+	a.serve(a.Middleware(a.Require(http.HandlerFunc(whoami)))).Client().Get("/login", navigate).Want(500, "ExceptSignIn")
 }
 
 func TestNoWellKnownURLWithoutAPage(t *testing.T) {

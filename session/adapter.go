@@ -27,7 +27,7 @@ func Adapt(store scs.Store) Store {
 
 type adapter struct {
 	kv           *scsRecords
-	sessionLocks keylock.Set // for Rotate, within this process
+	sessionLocks keylock.Set // for Update, within this process
 	indexLocks   keylock.Set
 }
 
@@ -96,14 +96,6 @@ func (a *adapter) Find(ctx context.Context, id ID) (Record, error) {
 	return r, nil
 }
 
-func (a *adapter) Update(ctx context.Context, id ID, data []byte) error {
-	r, err := a.header(ctx, id)
-	if err != nil {
-		return err
-	}
-	return a.kv.put(ctx, kindData, string(id[:]), data, r.Deadline)
-}
-
 func (a *adapter) Touch(ctx context.Context, id ID, lastSeen, expires time.Time) error {
 	r, err := a.header(ctx, id)
 	if err != nil {
@@ -115,7 +107,7 @@ func (a *adapter) Touch(ctx context.Context, id ID, lastSeen, expires time.Time)
 	return a.index(ctx, r) // mends an entry that another server overwrote
 }
 
-func (a *adapter) Rotate(ctx context.Context, id ID, from, to TokenHash) error {
+func (a *adapter) Update(ctx context.Context, id ID, from, to TokenHash, data []byte) error {
 	unlock, err := a.sessionLocks.Lock(ctx, string(id[:]))
 	if err != nil {
 		return err
@@ -128,7 +120,14 @@ func (a *adapter) Rotate(ctx context.Context, id ID, from, to TokenHash) error {
 	if r.TokenHash != from {
 		return ErrNotFound
 	}
-	return a.kv.put(ctx, kindToken, string(id[:]), to[:], r.Deadline)
+	// Two records cannot be written as one. If only the first is, the old token is dead,
+	// which is safer than its reading values meant for the new one.
+	if to != from {
+		if err := a.kv.put(ctx, kindToken, string(id[:]), to[:], r.Deadline); err != nil {
+			return err
+		}
+	}
+	return a.kv.put(ctx, kindData, string(id[:]), data, r.Deadline)
 }
 
 func (a *adapter) Delete(ctx context.Context, id ID) error {

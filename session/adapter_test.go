@@ -47,7 +47,7 @@ func TestAdapterLogoutOnAnotherServerBetweenCheckAndWrite(t *testing.T) {
 			_ = other.Delete(t.Context(), r.ID)
 		}
 	}})
-	if err := slow.Update(t.Context(), r.ID, []byte("late")); err != nil {
+	if err := slow.Update(t.Context(), r.ID, r.TokenHash, r.TokenHash, []byte("late")); err != nil {
 		t.Fatal(err)
 	}
 	if _, err := other.Find(t.Context(), r.ID); !errors.Is(err, ErrNotFound) {

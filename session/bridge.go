@@ -76,7 +76,7 @@ func (bridge) FindCtx(ctx context.Context, _ string) ([]byte, bool, error) {
 
 // CommitCtx serves an app's own call to Commit. It updates the current session at
 // once. A new session or token waits for the response, which carries its cookie.
-func (bridge) CommitCtx(ctx context.Context, token string, data []byte, _ time.Time) error {
+func (bridge) CommitCtx(ctx context.Context, token string, data []byte, deadline time.Time) error {
 	s := From(ctx)
 	if s == nil {
 		return errNoMiddleware
@@ -86,7 +86,10 @@ func (bridge) CommitCtx(ctx context.Context, token string, data []byte, _ time.T
 	if token != s.token {
 		return nil
 	}
-	return s.write(data)
+	if s.shortens(deadline) {
+		return errSetDeadline
+	}
+	return s.write(token, data)
 }
 
 // DeleteCtx serves Destroy and RenewToken. Session.save tells them apart when the
@@ -101,7 +104,7 @@ func (bridge) DeleteCtx(ctx context.Context, token string) error {
 	if !s.sent || s.token == "" || token == "" {
 		return nil
 	}
-	return s.m.delete(ctx, s.record.ID)
+	return s.m.delete(s.ctx.Context, s.record.ID)
 }
 
 func (bridge) AllCtx(context.Context) (map[string][]byte, error) { return nil, errIterate }

@@ -87,22 +87,17 @@ func (s *MemoryStore) change(id ID, apply func(*Record) bool) error {
 }
 
 // Update implements [Store].
-func (s *MemoryStore) Update(_ context.Context, id ID, data []byte) error {
-	return s.change(id, func(r *Record) bool { r.Data = data; return true })
+func (s *MemoryStore) Update(_ context.Context, id ID, from, to TokenHash, data []byte) error {
+	return s.change(id, func(r *Record) bool {
+		current := r.TokenHash == from
+		r.TokenHash, r.Data = to, data
+		return current
+	})
 }
 
 // Touch implements [Store].
 func (s *MemoryStore) Touch(_ context.Context, id ID, lastSeen, expires time.Time) error {
 	return s.change(id, func(r *Record) bool { r.LastSeen, r.Expires = lastSeen, expires; return true })
-}
-
-// Rotate implements [Store].
-func (s *MemoryStore) Rotate(_ context.Context, id ID, from, to TokenHash) error {
-	return s.change(id, func(r *Record) bool {
-		current := r.TokenHash == from
-		r.TokenHash = to
-		return current
-	})
 }
 
 // Delete implements [Store].

@@ -54,6 +54,9 @@ func (s *Session) save() error {
 	if len(snap.values) == 0 || s.bearer || s.sent {
 		return nil
 	}
+	if snap.deadline.Before(time.Now().Add(s.m.config.Lifetime - time.Minute)) {
+		return errSetDeadline
+	}
 	token, r, err := s.m.create(s.ctx.Context, Record{}, s.m.config.Lifetime, snap.values)
 	if err != nil {
 		return err
@@ -66,47 +69,51 @@ func (s *Session) save() error {
 var errSetDeadline = errors.New("session: SetDeadline cannot shorten a session; set Config.Lifetime, or call Destroy")
 
 // update saves to a session that existed when the request began. If it has ended
-// since, the changes are dropped.
+// or been given another token since, the changes are dropped.
 func (s *Session) update(snap snapshot) error {
-	if snap.deadline.Before(s.record.Deadline.Truncate(time.Microsecond)) {
+	if s.shortens(snap.deadline) {
 		return errSetDeadline
+	}
+	token := s.token
+	if snap.token != s.token && !s.bearer {
+		if s.sent {
+			return nil // the new token cannot be sent, and the old one must not get these values
+		}
+		token = renewed(token)
 	}
 	data, err := codec{}.Encode(s.record.Deadline, snap.values)
 	if err == nil {
-		err = s.write(data)
+		err = s.write(token, data)
 	}
-	// The new token comes last, so that a failure leaves the client's token working.
-	if err == nil && snap.token != s.token && !s.bearer && !s.sent {
-		err = s.rotate()
-	}
-	if errors.Is(err, ErrNotFound) {
+	switch {
+	case err == nil:
+		s.bind(s.token, s.record) // so that only later changes are saved again
+	case errors.Is(err, ErrNotFound):
 		s.unbind()
-		return nil
-	}
-	return err
-}
-
-func (s *Session) write(data []byte) error {
-	if bytes.Equal(data, s.record.Data) {
-		return nil
-	}
-	err := s.m.call(s.ctx.Context, "update", func(ctx context.Context) error { return s.m.store.Update(ctx, s.record.ID, data) })
-	if err == nil {
-		s.record.Data = data
-	}
-	return err
-}
-
-func (s *Session) rotate() error {
-	token, r := renewed(s.token), s.record
-	r.TokenHash = hashOf(token)
-	err := s.m.call(s.ctx.Context, "rotate", func(ctx context.Context) error {
-		return s.m.store.Rotate(ctx, r.ID, s.record.TokenHash, r.TokenHash)
-	})
-	if err != nil {
+	default:
 		return err
 	}
-	return s.replace(token, r)
+	return nil
+}
+
+func (s *Session) shortens(deadline time.Time) bool {
+	return deadline.Before(s.record.Deadline.Truncate(time.Microsecond))
+}
+
+// write stores data under token, which may be a renewal of the current one.
+func (s *Session) write(token string, data []byte) error {
+	if token == s.token && bytes.Equal(data, s.record.Data) {
+		return nil
+	}
+	hash := hashOf(token)
+	err := s.m.call(s.ctx.Context, "update", func(ctx context.Context) error {
+		return s.m.store.Update(ctx, s.record.ID, s.record.TokenHash, hash, data)
+	})
+	if err == nil {
+		s.newCookie = s.newCookie || token != s.token
+		s.token, s.record.TokenHash, s.record.Data = token, hash, data
+	}
+	return err
 }
 
 // seal marks the response as begun, and adds the cookie if there is a new one.

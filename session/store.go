@@ -21,13 +21,11 @@ type Store interface {
 	Create(ctx context.Context, r Record) error
 	// Find returns a session, or ErrNotFound.
 	Find(ctx context.Context, id ID) (Record, error)
-	// Update replaces Data and nothing else, or returns ErrNotFound.
-	Update(ctx context.Context, id ID, data []byte) error
+	// Update sets TokenHash to to, which is usually the same as from, and Data to data. It
+	// does both or neither, and nothing else. If TokenHash is not from it returns ErrNotFound.
+	Update(ctx context.Context, id ID, from, to TokenHash, data []byte) error
 	// Touch sets LastSeen and Expires and nothing else, or returns ErrNotFound.
 	Touch(ctx context.Context, id ID, lastSeen, expires time.Time) error
-	// Rotate replaces TokenHash and nothing else, if it is still from. Otherwise it
-	// returns ErrNotFound.
-	Rotate(ctx context.Context, id ID, from, to TokenHash) error
 	// Delete removes a session. An absent one is not an error.
 	Delete(ctx context.Context, id ID) error
 	// List returns a user's sessions in any order. Anonymous ones belong to nobody.

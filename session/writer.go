@@ -53,14 +53,14 @@ func (w *writer) begin() bool {
 	return true
 }
 
-// saveLate stores what changed after the response began, or before a panic.
-// Nothing more can be said to the client, so an error is only logged.
+// saveLate stores what changed after the response began. After a panic it keeps only a
+// sign-out. Nothing more can be said to the client, so an error is only logged.
 func (w *writer) saveLate() {
 	s := w.session
 	s.mu.Lock()
 	s.sent = true
 	s.mu.Unlock()
-	if w.failed {
+	if w.failed || (!w.begun && s.snapshot().live) {
 		return
 	}
 	if err := s.save(); err != nil {

@@ -11,6 +11,8 @@ import (
 	"github.com/latchkey-go/latchkey/session"
 )
 
+const redisHint = "If the app keeps its sessions in Redis, add --redis."
+
 const userIDUsage = "a user's `ID`, in place of NAME, for users who are in a table of your own"
 
 var sessionCommands = []command{
@@ -120,11 +122,16 @@ func (c *cli) listSessions(db *database, users []auth.User, asJSON bool) error {
 }
 
 func (c *cli) revokeAll(db *database) error {
-	err := db.sessions.DeleteAll(c.ctx)
-	if err == nil {
-		fmt.Fprintln(c.stdout, "Ended every session.")
+	if err := db.sessions.DeleteAll(c.ctx); err != nil {
+		return err
 	}
-	return err
+	if db.redisURL != "" {
+		fmt.Fprintln(c.stdout, "Ended every session in Redis.")
+	} else {
+		fmt.Fprintln(c.stdout, "Ended every session in the database.")
+		c.notef(redisHint)
+	}
+	return nil
 }
 
 func (c *cli) revokeOne(db *database, text string) error {
@@ -149,7 +156,7 @@ func (c *cli) revokeUser(db *database, user auth.User) error {
 	}
 	fmt.Fprintf(c.stdout, "Ended %s of %s.\n", plural(len(records), "session", "sessions"), user.Username)
 	if len(records) == 0 && db.redisURL == "" {
-		c.notef("If the app keeps its sessions in Redis, add --redis.")
+		c.notef(redisHint)
 	}
 	return nil
 }

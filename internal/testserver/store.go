@@ -47,8 +47,8 @@ func (s *SpyStore) Create(ctx context.Context, r session.Record) error {
 }
 
 // Update implements [session.Store].
-func (s *SpyStore) Update(ctx context.Context, id session.ID, data []byte) error {
-	return s.write(&s.Updates, func() error { return s.Store.Update(ctx, id, data) })
+func (s *SpyStore) Update(ctx context.Context, id session.ID, from, to session.TokenHash, data []byte) error {
+	return s.write(&s.Updates, func() error { return s.Store.Update(ctx, id, from, to, data) })
 }
 
 // Touch implements [session.Store].

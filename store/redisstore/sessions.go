@@ -27,17 +27,13 @@ var (
 		if redis.call('PTTL', KEYS[1]) < tonumber(ARGV[4]) then redis.call('PEXPIRE', KEYS[1], ARGV[4]) end
 		return 1`)
 	updateScript = redis.NewScript(`
-		if redis.call('EXISTS', KEYS[1]) == 0 then return 0 end
-		redis.call('HSET', KEYS[1], 'd', ARGV[1])
+		if redis.call('HGET', KEYS[1], 't') ~= ARGV[1] then return 0 end
+		redis.call('HSET', KEYS[1], 't', ARGV[2], 'd', ARGV[3])
 		return 1`)
 	touchScript = redis.NewScript(`
 		if redis.call('EXISTS', KEYS[1]) == 0 then return 0 end
 		redis.call('HSET', KEYS[1], 's', ARGV[1], 'e', ARGV[2])
 		return redis.call('PEXPIRE', KEYS[1], ARGV[3])`)
-	rotateScript = redis.NewScript(`
-		if redis.call('HGET', KEYS[1], 't') ~= ARGV[1] then return 0 end
-		redis.call('HSET', KEYS[1], 't', ARGV[2])
-		return 1`)
 	takeScript = redis.NewScript(`
 		local record = redis.call('HGET', KEYS[1], 'r')
 		redis.call('DEL', KEYS[1])
@@ -101,18 +97,13 @@ func changed(cmd *redis.Cmd) error {
 }
 
 // Update implements [session.Store].
-func (s *Store) Update(ctx context.Context, id session.ID, data []byte) error {
-	return changed(updateScript.Run(ctx, s.client, []string{s.sessionKey(id)}, data))
+func (s *Store) Update(ctx context.Context, id session.ID, from, to session.TokenHash, data []byte) error {
+	return changed(updateScript.Run(ctx, s.client, []string{s.sessionKey(id)}, from[:], to[:], data))
 }
 
 // Touch implements [session.Store].
 func (s *Store) Touch(ctx context.Context, id session.ID, lastSeen, expires time.Time) error {
 	return changed(touchScript.Run(ctx, s.client, []string{s.sessionKey(id)}, lastSeen.UnixMicro(), expires.UnixMicro(), until(expires)))
-}
-
-// Rotate implements [session.Store].
-func (s *Store) Rotate(ctx context.Context, id session.ID, from, to session.TokenHash) error {
-	return changed(rotateScript.Run(ctx, s.client, []string{s.sessionKey(id)}, from[:], to[:]))
 }
 
 // Delete implements [session.Store].

@@ -75,18 +75,13 @@ func (s *Sessions) change(ctx context.Context, id session.ID, update string, val
 }
 
 // Update implements [session.Store].
-func (s *Sessions) Update(ctx context.Context, id session.ID, data []byte) error {
-	return s.change(ctx, id, "SET data = $3 WHERE", notNull(data))
+func (s *Sessions) Update(ctx context.Context, id session.ID, from, to session.TokenHash, data []byte) error {
+	return s.change(ctx, id, "SET token_hash = $4, data = $5 WHERE token_hash = $3 AND", from[:], to[:], notNull(data))
 }
 
 // Touch implements [session.Store].
 func (s *Sessions) Touch(ctx context.Context, id session.ID, lastSeen, expires time.Time) error {
 	return s.change(ctx, id, "SET last_seen = $3, expires_at = $4 WHERE", lastSeen.UnixMicro(), expires.UnixMicro())
-}
-
-// Rotate implements [session.Store].
-func (s *Sessions) Rotate(ctx context.Context, id session.ID, from, to session.TokenHash) error {
-	return s.change(ctx, id, "SET token_hash = $4 WHERE token_hash = $3 AND", from[:], to[:])
 }
 
 // Delete implements [session.Store].

@@ -20,9 +20,9 @@ func (s sessionSuite) run(t *testing.T) {
 	t.Run("OnlyCreateInserts", s.onlyCreateInserts)
 	t.Run("ByUser", s.byUser)
 	t.Run("LogoutRacingWrites", s.logoutRacingWrites)
-	t.Run("RevocationRacingRotate", s.revocationRacingRotate)
+	t.Run("RevocationRacingRenewal", s.revocationRacingRenewal)
 	t.Run("WritesRacingEachOther", s.writesRacingEachOther)
-	t.Run("OneRotateWins", s.oneRotateWins)
+	t.Run("OneRenewalWins", s.oneRenewalWins)
 	t.Run("ParallelSignIns", s.parallelSignIns)
 	t.Run("DeleteAll", s.deleteAll)
 }
@@ -100,15 +100,18 @@ func (s sessionSuite) roundTrip(t *testing.T) {
 func (s sessionSuite) separateWrites(t *testing.T) {
 	r := s.create(t, rand.Text())
 	r.Data = []byte("new")
-	must(t, s.Update(t.Context(), r.ID, r.Data))
-	must(t, s.Update(t.Context(), r.ID, r.Data)) // unchanged is not absent
+	must(t, s.Update(t.Context(), r.ID, r.TokenHash, r.TokenHash, r.Data))
+	must(t, s.Update(t.Context(), r.ID, r.TokenHash, r.TokenHash, r.Data)) // unchanged is not absent
 	s.wantStored(t, r)
 	r.LastSeen, r.Expires = r.LastSeen.Add(time.Minute), r.Expires.Add(time.Minute)
 	must(t, s.Touch(t.Context(), r.ID, r.LastSeen, r.Expires))
 	s.wantStored(t, r)
 	from := r.TokenHash
 	r.TokenHash = newHash()
-	must(t, s.Rotate(t.Context(), r.ID, from, r.TokenHash))
+	must(t, s.Update(t.Context(), r.ID, from, r.TokenHash, r.Data))
+	if err := s.Update(t.Context(), r.ID, from, from, []byte("stale")); !errors.Is(err, session.ErrNotFound) {
+		t.Errorf("Update under a token that has been replaced: %v, want ErrNotFound", err)
+	}
 	s.wantStored(t, r)
 	s.wantList(t, r.UserID, r)
 }
@@ -121,9 +124,8 @@ func (s sessionSuite) onlyCreateInserts(t *testing.T) {
 	for state, r := range map[string]session.Record{"unknown": newRecord(user), "deleted": deleted, "expired": expired} {
 		id := r.ID
 		for method, err := range map[string]error{
-			"Update": s.Update(ctx, id, []byte("x")),
+			"Update": s.Update(ctx, id, r.TokenHash, r.TokenHash, []byte("x")),
 			"Touch":  s.Touch(ctx, id, time.Now(), time.Now().Add(time.Hour)),
-			"Rotate": s.Rotate(ctx, id, r.TokenHash, newHash()),
 		} {
 			if !errors.Is(err, session.ErrNotFound) {
 				t.Errorf("%s of a session that is %s: %v, want ErrNotFound", method, state, err)
@@ -158,21 +160,21 @@ func (s sessionSuite) logoutRacingWrites(t *testing.T) {
 	for range 1000 {
 		r := s.create(t, user)
 		race(t, session.ErrNotFound,
-			func() error { return s.Update(ctx, r.ID, []byte("late")) },
+			func() error { return s.Update(ctx, r.ID, r.TokenHash, r.TokenHash, []byte("late")) },
 			func() error { return s.Delete(ctx, r.ID) },
-			func() error { return s.Rotate(ctx, r.ID, r.TokenHash, newHash()) },
+			func() error { return s.Update(ctx, r.ID, r.TokenHash, newHash(), r.Data) },
 			func() error { return s.Touch(ctx, r.ID, r.LastSeen, r.Deadline) })
 		s.wantGone(t, r.ID)
 	}
 	s.wantList(t, user)
 }
 
-func (s sessionSuite) revocationRacingRotate(t *testing.T) {
+func (s sessionSuite) revocationRacingRenewal(t *testing.T) {
 	ctx := t.Context()
 	for range 200 {
 		r := s.create(t, rand.Text())
 		race(t, session.ErrNotFound,
-			func() error { return s.Rotate(ctx, r.ID, r.TokenHash, newHash()) },
+			func() error { return s.Update(ctx, r.ID, r.TokenHash, newHash(), r.Data) },
 			func() error { return s.DeleteUser(ctx, r.UserID, session.ID{}) })
 		s.wantGone(t, r.ID)
 	}
@@ -184,26 +186,25 @@ func (s sessionSuite) writesRacingEachOther(t *testing.T) {
 		from := r.TokenHash
 		r.Data, r.Expires, r.TokenHash = []byte(rand.Text()), r.Expires.Add(time.Second), newHash()
 		race(t, nil,
-			func() error { return s.Update(ctx, r.ID, r.Data) },
-			func() error { return s.Rotate(ctx, r.ID, from, r.TokenHash) },
+			func() error { return s.Update(ctx, r.ID, from, r.TokenHash, r.Data) },
 			func() error { return s.Touch(ctx, r.ID, r.LastSeen, r.Expires) })
 		s.wantStored(t, r)
 	}
 }
 
-func (s sessionSuite) oneRotateWins(t *testing.T) {
+func (s sessionSuite) oneRenewalWins(t *testing.T) {
 	for range 50 {
 		r := s.create(t, rand.Text())
 		var wins atomic.Int32
 		race(t, session.ErrNotFound, slices.Repeat([]func() error{func() error {
-			err := s.Rotate(t.Context(), r.ID, r.TokenHash, newHash())
+			err := s.Update(t.Context(), r.ID, r.TokenHash, newHash(), r.Data)
 			if err == nil {
 				wins.Add(1)
 			}
 			return err
 		}}, 3)...)
 		if wins.Load() != 1 {
-			t.Fatalf("%d rotations of one token succeeded", wins.Load())
+			t.Fatalf("%d renewals of one token succeeded", wins.Load())
 		}
 	}
 }
