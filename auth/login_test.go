@@ -40,8 +40,8 @@ func TestOneHashPerSignIn(t *testing.T) {
 					request().Want(200, `"username":"ana"`)
 				}
 				a.wantHashes(1)
-				if n := a.store.Writes(); n != 1 {
-					t.Errorf("%d writes to the store, want 1", n)
+				if writes, reads := a.store.Writes(), a.store.Finds.Load(); writes != 1 || reads > 1000 {
+					t.Errorf("%d writes and %d reads, want one write and at most one read a request", writes, reads)
 				}
 			})
 		})
