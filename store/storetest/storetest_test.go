@@ -23,9 +23,12 @@ func TestAdapterOnSCSMemstore(t *testing.T) {
 	storetest.Run(t, storetest.Stores{Sessions: session.Adapt(memstore.NewWithCleanupInterval(0))})
 }
 
-func TestAdapterOnSCSRedisstore(t *testing.T) {
-	server := testdb.Redis(t)
+func adaptedRedis(t *testing.T, server *testdb.Server) session.Store {
 	pool := &redis.Pool{MaxIdle: 16, Dial: func() (redis.Conn, error) { return redis.Dial("tcp", server.Addr()) }}
-	defer pool.Close()
-	storetest.Run(t, storetest.Stores{Sessions: session.Adapt(scsredis.New(pool))})
+	t.Cleanup(func() { pool.Close() })
+	return session.Adapt(scsredis.New(pool))
+}
+
+func TestAdapterOnSCSRedisstore(t *testing.T) {
+	storetest.Run(t, storetest.Stores{Sessions: adaptedRedis(t, testdb.Redis(t))})
 }
