@@ -52,11 +52,14 @@ latchkey audit --add-ids fixed.csv users.csv`,
 // audit fills report, and writes the copy with ids to fixed unless that is nil.
 func audit(r *userfile.Reader, report *report, fixed io.Writer) error {
 	report.Kind = r.Kind()
+	var known formats
 	for row := range r.Rows() {
 		var f finding
 		if !row.Skip {
-			if f = classify(row.Hash); row.Err != nil {
+			if row.Err != nil {
 				f = damagedBy(row.Err)
+			} else {
+				f = known.classify(row.Hash)
 			}
 			report.add(f, row.Line)
 		}

@@ -37,11 +37,11 @@ var (
 	selfDescribing = map[string]string{"bcrypt": "bcrypt", "argon2id": "argon2", "argon2i": "argon2", "ldap-sha": "ldap", "ldap-ssha": "ldap"}
 )
 
-func classify(hash string) finding {
+func (known *formats) classify(hash string) finding {
 	if hash == "" {
 		return finding{Status: statusNoPassword, Format: "empty", Advice: "Nobody can sign in to these with a password until one is set.", unreadable: true}
 	}
-	info, err := verifierFor(hash).Inspect(hash)
+	info, err := known.verifierFor(hash).Inspect(hash)
 	switch {
 	case errors.Is(err, passwordenc.ErrMissingID):
 		return classifyUnknown(hash)
@@ -65,11 +65,9 @@ func classify(hash string) finding {
 
 // hasOwnID tells an encoder's id from LDAP's labels, for a value that can be read.
 func hasOwnID(hash string) bool {
-	id, _, _ := strings.Cut(strings.TrimPrefix(hash, "{"), "}")
-	return hash[0] == '{' && (springIDs[id] != nil || strings.Contains(id, "@"))
+	id := idOf(hash)
+	return springIDs[id] != nil || strings.Contains(id, "@")
 }
-
-var springIDs = passwordenc.SpringEncoders()
 
 func damagedBy(err error) finding {
 	format := "unreadable"

@@ -73,12 +73,7 @@ func chooseEncoder(algorithm, id string, costs costs) (passwordenc.Encoder, erro
 	case algorithm != "" && id != "":
 		return nil, errors.New("use --algorithm or --id, not both")
 	}
-	id = cmp.Or(id, springID)
-	encoder, err := costs.apply(id)
-	if err != nil {
-		return nil, err
-	}
-	delegating, err := passwordenc.New(passwordenc.Config{ID: id, Encoders: map[string]passwordenc.Encoder{id: encoder}})
+	encoder, delegating, err := costs.under(cmp.Or(id, springID))
 	if algorithm == "bcrypt" || algorithm == "pbkdf2" {
 		return encoder, err
 	}
@@ -91,12 +86,21 @@ type costs struct {
 	memory                        size
 }
 
+// under returns the encoder for id at these costs, bare and writing the id.
+func (c costs) under(id string) (passwordenc.Encoder, *passwordenc.Delegating, error) {
+	encoder, err := c.apply(id)
+	if err != nil {
+		return nil, nil, err
+	}
+	delegating, err := passwordenc.New(passwordenc.Config{ID: id, Encoders: map[string]passwordenc.Encoder{id: encoder}})
+	return encoder, delegating, err
+}
+
 func (c costs) apply(id string) (passwordenc.Encoder, error) {
 	if min(c.cost, c.iterations, c.parallelism) < 0 || c.cost > 30 || c.parallelism > 255 || c.iterations > math.MaxInt32 || c.memory > 1<<40 {
 		return nil, errors.New("a cost is negative or out of range")
 	}
-	spring := passwordenc.SpringEncoders()
-	encoder, isSpring := spring[id]
+	encoder, isSpring := springIDs[id]
 	if !isSpring {
 		family, _, _ := strings.Cut(id, "@")
 		encoder = map[string]passwordenc.Encoder{
@@ -105,7 +109,7 @@ func (c costs) apply(id string) (passwordenc.Encoder, error) {
 	}
 	switch e := encoder.(type) {
 	case nil:
-		return nil, fmt.Errorf("unknown id; use one of %s", strings.Join(slices.Sorted(maps.Keys(spring)), ", "))
+		return nil, fmt.Errorf("unknown id; use one of %s", strings.Join(slices.Sorted(maps.Keys(springIDs)), ", "))
 	case passwordenc.Bcrypt:
 		e.Cost, c.cost = cmp.Or(c.cost, e.Cost), 0
 		encoder = e

@@ -48,6 +48,7 @@ type importJob struct {
 	*cli
 	options         sqlstore.ImportOptions
 	allowUnreadable bool
+	known           formats
 
 	accounts    []auth.Account
 	lines       []int // of accounts
@@ -110,7 +111,7 @@ func (j *importJob) check(row userfile.Row) string {
 	if strings.Contains(row.Username+row.Hash+strings.Join(row.Roles, ""), "\uFFFD") {
 		return "a character could not be decoded; export again as UTF-8, or give --encoding"
 	}
-	switch f := classify(row.Hash); {
+	switch f := j.known.classify(row.Hash); {
 	case f.unreadable && !j.allowUnreadable && row.Hash == "":
 		return "there is no hash; write ! for an account without a password, or give --allow-unreadable"
 	case f.unreadable && !j.allowUnreadable:

@@ -147,11 +147,12 @@ func (u userRow) cells() []string {
 
 func (c *cli) listUsers(db *database, asJSON bool) error {
 	list := newListing(c.stdout, asJSON, "USERNAME", "STATE", "ROLES", "HASH", "ID")
+	var known formats
 	for a, err := range db.users.All(c.ctx) {
 		if err != nil {
 			return err
 		}
-		f := classify(a.PasswordHash)
+		f := known.classify(a.PasswordHash)
 		a.Roles = append([]string{}, a.Roles...)
 		list.add(userRow{a.User, !a.Disabled, f.Format, f.Status})
 	}

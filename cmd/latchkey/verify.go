@@ -4,11 +4,8 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"strconv"
-	"strings"
 
 	"github.com/latchkey-go/latchkey/passwordenc"
-	"github.com/latchkey-go/latchkey/passwordenc/foreign"
 )
 
 var verifyCommand = command{
@@ -24,7 +21,7 @@ echo password | latchkey verify '$apr1$lFffYklp$iMt/S/0le3w/fBuWQyNTN0'`,
 }
 
 func (c *cli) verify(hash string) error {
-	verifier := verifierFor(hash)
+	verifier := new(formats).verifierFor(hash)
 	if _, err := verifier.Inspect(hash); err != nil {
 		return exitError{err, exitUsage}
 	}
@@ -40,34 +37,4 @@ func (c *cli) verify(hash string) error {
 	}
 	fmt.Fprintln(c.stdout, "The password matches.")
 	return nil
-}
-
-// calibratedPBKDF2, with the iterations after it, is the id that calibration proposes.
-const calibratedPBKDF2 = "pbkdf2@sha256_"
-
-func iterationsInID(id string) int {
-	digits, ok := strings.CutPrefix(id, calibratedPBKDF2)
-	if n, err := strconv.Atoi(digits); ok && err == nil && n > 0 {
-		return n
-	}
-	return 0
-}
-
-// everyFormat cannot fail to be made: its configuration is fixed.
-var everyFormat, _ = passwordenc.New(passwordenc.Config{Fallback: foreign.Verifier{}})
-
-// verifierFor returns an encoder that reads every supported format, and hash's id too
-// if that is one that encodepassword writes and that says all there is to know.
-func verifierFor(hash string) *passwordenc.Delegating {
-	id, _, _ := strings.Cut(strings.TrimPrefix(hash, "{"), "}")
-	family, suffix, _ := strings.Cut(id, "@")
-	if !strings.HasPrefix(hash, "{") || suffix == "" || suffix == "SpringSecurity_v5_8" || (family == "pbkdf2" && iterationsInID(id) == 0) {
-		return everyFormat
-	}
-	if encoder, err := chooseEncoder("", id, costs{}); err == nil {
-		if d, ok := encoder.(*passwordenc.Delegating); ok {
-			return d
-		}
-	}
-	return everyFormat
 }
