@@ -53,7 +53,7 @@ func (a *Auth) postLogin(w http.ResponseWriter, r *http.Request) {
 	fields, err := readFields(w, r)
 	page := Page{
 		Username: strings.ToValidUTF8(fields.Get("username"), "\uFFFD"),
-		Next:     localURL(cmp.Or(fields.Get("next"), r.URL.Query().Get("next"))),
+		Next:     nextOf(r, fields),
 		Remember: isTicked(fields.Get("remember")),
 	}
 	var id Identity

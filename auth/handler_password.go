@@ -2,7 +2,6 @@ package auth
 
 import (
 	"cmp"
-	"errors"
 	"net/http"
 	"strings"
 )
@@ -101,7 +100,7 @@ type confirmation struct {
 func (a *Auth) postConfirmPassword(w http.ResponseWriter, r *http.Request) {
 	fields, err := readFields(w, r)
 	user, _ := UserFrom(r.Context())
-	page := Page{Username: user.Username, Next: localURL(cmp.Or(fields.Get("next"), r.URL.Query().Get("next")))}
+	page := Page{Username: user.Username, Next: nextOf(r, fields)}
 	if err == nil {
 		err = a.confirmPassword(r, confirmation{fields.Get("password")})
 	}
@@ -123,11 +122,9 @@ func (a *Auth) confirmPassword(r *http.Request, form confirmation) error {
 	if err := check(a, form); err != nil {
 		return err
 	}
-	id, err := a.authenticate(r, claim{method: MethodConfirm, userID: user.ID, password: form.Password})
-	if errors.Is(err, ErrInvalidCredentials) {
-		return ErrWrongPassword
-	} else if err != nil {
+	account, err := a.reverify(r, MethodConfirm, user, form.Password)
+	if err != nil {
 		return err
 	}
-	return a.SignIn(r, id, SignInOptions{Remember: v.session.Record().Remember})
+	return a.SignIn(r, identityOf(account, MethodConfirm), SignInOptions{Remember: v.session.Record().Remember})
 }

@@ -68,13 +68,12 @@ func newHasher(encoder passwordenc.Encoder, limits Hashing) (*hasher, error) {
 		h.current = h.inspect(h.decoyHash)
 		_, err = h.verify(password, h.decoyHash)
 	}
-	for range 4 { // so that the very first failure has enough times to go by
-		if err == nil && time.Since(began) < 200*time.Millisecond {
-			h.decoy()
-		}
-	}
 	if err != nil {
 		return nil, fmt.Errorf("auth: Config.Encoder cannot encode a password and verify it: %w", err)
+	}
+	// So that the very first failure has enough times to go by.
+	for n := 0; n < 4 && time.Since(began) < 200*time.Millisecond; n++ {
+		h.decoy()
 	}
 	return h, nil
 }

@@ -68,10 +68,8 @@ func (a *Auth) ChangePassword(r *http.Request, current, replacement string) erro
 	if a.accounts.updater == nil {
 		return ErrReadOnly
 	}
-	account, err := a.verify(r, claim{method: MethodChangePassword, userID: user.ID, password: current})
-	if errors.Is(err, ErrInvalidCredentials) {
-		return ErrWrongPassword
-	} else if err != nil {
+	account, err := a.reverify(r, MethodChangePassword, user, current)
+	if err != nil {
 		return err
 	}
 	if replacement == current {

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -59,6 +60,11 @@ func (a *Auth) returnTo(r *http.Request) string {
 		return localURL(u.RequestURI())
 	}
 	return ""
+}
+
+// nextOf is where a posted form asks to go on to, if that is on this site.
+func nextOf(r *http.Request, fields url.Values) string {
+	return localURL(cmp.Or(fields.Get("next"), r.URL.Query().Get("next")))
 }
 
 func withNext(path, next string) string {

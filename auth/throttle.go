@@ -87,6 +87,8 @@ func counterKey(kind, name, source string) string {
 	return "1" + kind + ":" + base64.RawURLEncoding.EncodeToString(sum[:18])
 }
 
+func knownKey(userID, source string) string { return counterKey("k", userID, source) }
+
 // source is the unit that addresses are counted in.
 func source(address netip.Addr) string {
 	if address.Is6() {
@@ -101,7 +103,7 @@ func (t *throttler) begin(ctx context.Context, account Account, typed string, ad
 	// The account's own name joins all its aliases, and is keyed like a name that does not
 	// exist. Two accounts may share that key, so one's password clears only its own part.
 	name, from := username.Skeleton(cmp.Or(account.Username, account.ID, typed)), source(address)
-	g := &guess{throttler: t, known: counterKey("k", account.ID, from), counters: []counter{
+	g := &guess{throttler: t, known: knownKey(account.ID, from), counters: []counter{
 		{counterKey("p", name, from), t.AccountAndAddress},
 		{counterKey("o", account.ID+"\x00"+name, from), Limit{math.MaxInt32, t.AccountAndAddress.Window}},
 		{counterKey("i", "", from), t.Address},
@@ -149,7 +151,7 @@ func (g *guess) forgive(ctx context.Context) error {
 
 // know marks an address as known after a sign-in that involved no password.
 func (t *throttler) know(ctx context.Context, userID string, address netip.Addr) error {
-	_, err := t.apply(ctx, []CounterOp{t.mark(counterKey("k", userID, source(address)))})
+	_, err := t.apply(ctx, []CounterOp{t.mark(knownKey(userID, source(address)))})
 	return err
 }
 

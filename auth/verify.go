@@ -59,6 +59,15 @@ func (a *Auth) verify(r *http.Request, c claim) (Account, error) {
 	return Account{}, err
 }
 
+// reverify is verify for a user who is signed in, and stays so after a wrong password.
+func (a *Auth) reverify(r *http.Request, method Method, user User, password string) (Account, error) {
+	account, err := a.verify(r, claim{method: method, userID: user.ID, password: password})
+	if errors.Is(err, ErrInvalidCredentials) {
+		return Account{}, ErrWrongPassword
+	}
+	return account, err
+}
+
 // claimed returns the account that c is for, or the zero Account.
 func (a *Auth) claimed(ctx context.Context, c claim) (account Account, err error) {
 	if c.userID != "" {
