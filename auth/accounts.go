@@ -24,9 +24,9 @@ type accounts struct {
 	timeout  time.Duration
 	recheck  time.Duration
 
-	mu    sync.RWMutex
-	cache map[string]cachedAccount
-	drops int // lets a lookup notice that it raced with forget
+	mu        sync.RWMutex
+	cache     map[string]cachedAccount
+	evictions int // lets a lookup notice that the account was updated while it ran
 }
 
 type cachedAccount struct {
@@ -73,15 +73,15 @@ func (s *accounts) lookup(ctx context.Context, by func(UserStore, context.Contex
 	return account, nil
 }
 
-// forSession is byID for a session with the given stamp. The cache can only let
-// a session go on; ending one takes a fresh look.
+// forSession is byID for a session with the given stamp. A cached account is used only if it
+// lets the session go on: the session may be newer than the cache, and must not be ended for that.
 func (s *accounts) forSession(ctx context.Context, id, stamp string) (Account, error) {
 	if s.recheck == 0 {
 		return s.byID(ctx, id)
 	}
 	now := time.Now()
 	s.mu.RLock()
-	cached, drops := s.cache[id], s.drops
+	cached, evictions := s.cache[id], s.evictions
 	s.mu.RUnlock()
 	account := cached.account
 	if !now.Before(cached.until) || account.Disabled || !account.hasStamp(stamp) {
@@ -90,7 +90,7 @@ func (s *accounts) forSession(ctx context.Context, id, stamp string) (Account, e
 			return Account{}, err
 		}
 		s.mu.Lock()
-		if s.drops == drops {
+		if s.evictions == evictions {
 			putBounded(s.cache, maxCachedAccounts, id, cachedAccount{account, now.Add(s.recheck)})
 		}
 		s.mu.Unlock()
@@ -102,15 +102,15 @@ func (s *accounts) forSession(ctx context.Context, id, stamp string) (Account, e
 func (s *accounts) update(ctx context.Context, u PasswordUpdate) error {
 	ctx, cancel := storeContext(ctx, s.timeout)
 	defer cancel()
-	defer s.forget(u.UserID)
+	defer s.evict(u.UserID)
 	return s.updater.UpdatePassword(ctx, u)
 }
 
-func (s *accounts) forget(id string) {
+func (s *accounts) evict(id string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	delete(s.cache, id)
-	s.drops++
+	s.evictions++
 }
 
 // putBounded sets m[key], making room by dropping any other entry.
@@ -124,8 +124,8 @@ func putBounded[K comparable, V cachedAccount | basicEntry | session.Ticket](m m
 	m[key] = value
 }
 
-// stamp is what a session is bound to: a digest, so that no session holds a hash.
-// Sessions store it, so it must never change.
+// stamp ties a session to the password that opened it. It is a digest, so that no session holds
+// a password hash. Sessions store it, so the way it is computed must never change.
 func (a Account) stamp() [16]byte {
 	source := a.Stamp
 	if source == "" {

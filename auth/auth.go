@@ -18,12 +18,11 @@ package auth
 import (
 	"cmp"
 	"fmt"
-	"net/http"
-	"sync"
 
 	"github.com/alexedwards/scs/v2"
-	"github.com/go-playground/validator/v10"
 
+	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/session"
 	"github.com/latchkey-go/latchkey/wellknown"
 )
@@ -31,44 +30,45 @@ import (
 // Auth is the middleware, the handlers and the flows of one application. It is
 // safe for concurrent use.
 type Auth struct {
-	config    Config
-	accounts  *accounts
-	sessions  *session.Manager
-	hasher    *hasher
-	throttle  *throttler
-	basic     *basicCache // nil unless Config.Basic
-	origins   *http.CrossOriginProtection
-	wellKnown *wellknown.Handler // nil if there is no page to lead to
-	validate  *validator.Validate
-	views     Pages // the built-in ones
+	// Auth only hands each call to the part whose job it is.
+	accounts   *accounts        // accounts.go: reads and writes the UserStore
+	sessions   *session.Manager // keeps the sessions
+	verifier   *verifier        // verify.go: checks a password
+	issuer     *issuer          // issue.go: issues sessions and tokens
+	identifier *identifier      // identify.go: works out who a request is from
+	passwords  *passwords       // password.go: sets and changes passwords
+	revoker    *revoker         // sessions.go: lists and ends sessions
+	origins    originCheck      // origin.go: refuses cross-origin requests
+	site       *site            // paths.go: knows where the handlers are
+	forms      formReader       // form.go: reads and validates what is posted
+	responder  *responder       // respond.go: answers with a page, a redirect or JSON
 
-	proxyWarning sync.Once
-	floorWarning sync.Once
+	wellKnown *wellknown.Handler // nil if there is no page to lead to
 }
 
 // New returns an Auth, or an error that names the setting to change. It hashes
 // a password a few times, to learn what a failed sign-in should cost.
 func New(c Config) (*Auth, error) {
-	a := &Auth{validate: newValidator()}
-	var err error
-	if c, err = c.withDefaults(a.validate); err != nil {
+	a := &Auth{forms: newFormReader()}
+	c, err := c.withDefaults(a.forms.validator)
+	if err != nil {
 		return nil, err
 	}
-	a.config = c
-	if a.origins, err = newOrigins(c); err != nil {
+	a.site = &site{web.Prefix(c.Prefix), c.Paths}
+	if a.origins, err = newOriginCheck(c); err != nil {
 		return nil, err
 	}
-	if target := cmp.Or(c.ChangePasswordURL, link(c.prefix(), c.Paths.ChangePassword)); target != "" {
-		a.wellKnown = new(wellknown.Handler)
-		if *a.wellKnown, err = wellknown.New(target); err != nil {
-			return nil, fmt.Errorf("auth: Config.ChangePasswordURL: %w", err)
-		}
-	}
-	if a.views, err = builtInPages(); err != nil {
+	if a.wellKnown, err = newWellKnown(c); err != nil {
 		return nil, err
 	}
-	if a.hasher, err = newHasher(c.Encoder, c.Hashing); err != nil {
+	if a.responder, err = newResponder(c, a.site); err != nil {
 		return nil, err
+	}
+	hashes, err := hashpool.New(hashpool.Config{
+		Encoder: c.Encoder, Limits: hashpool.Limits(c.Hashing), MinFailureTime: c.MinFailureTime, Logger: c.Logger,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("auth: Config.Encoder %w", err)
 	}
 	c.Session.Logger = cmp.Or(c.Session.Logger, c.Logger)
 	if c.Session.ErrorHandler == nil {
@@ -77,13 +77,37 @@ func New(c Config) (*Auth, error) {
 	if a.sessions, err = session.New(c.Session); err != nil {
 		return nil, fmt.Errorf("auth: Config.Session: %w", err)
 	}
-	timeout := a.sessions.StoreTimeout()
-	a.accounts = newAccounts(c.Users, timeout, c.RecheckInterval)
-	a.throttle = &throttler{c.Throttle, timeout}
+
+	addresses := &web.Addresses{Logger: c.Logger}
+	events := &reporter{logger: c.Logger, onEvent: c.OnEvent, addresses: addresses}
+	guesses := newThrottle(c.Throttle, c.Session.Store, a.sessions.StoreTimeout())
+	a.accounts = newAccounts(c.Users, a.sessions.StoreTimeout(), c.RecheckInterval)
+	a.verifier = &verifier{
+		origins: a.origins, addresses: addresses, accounts: a.accounts, throttle: guesses, hashes: hashes, events: events,
+		rehash: !c.DisableRehash && a.accounts.updater != nil,
+	}
+	a.issuer = &issuer{sessions: a.sessions, addresses: addresses, throttle: guesses, events: events, maxSessions: c.MaxSessions}
+	a.identifier = &identifier{origins: a.origins, accounts: a.accounts, sessions: a.sessions, events: events}
 	if c.Basic {
-		a.basic = newBasicCache()
+		a.identifier.basic = &basicAuth{verifier: a.verifier, issuer: a.issuer, cache: newBasicCache(), maxWait: c.Hashing.MaxWait}
+	}
+	a.revoker = &revoker{accounts: a.accounts, sessions: a.sessions, events: events}
+	a.passwords = &passwords{
+		policy: c.Policy, hashes: hashes, accounts: a.accounts, sessions: a.sessions, verifier: a.verifier, issuer: a.issuer, events: events,
 	}
 	return a, nil
+}
+
+func newWellKnown(c Config) (*wellknown.Handler, error) {
+	target := cmp.Or(c.ChangePasswordURL, link(web.Prefix(c.Prefix).Fixed(), c.Paths.ChangePassword))
+	if target == "" {
+		return nil, nil
+	}
+	handler, err := wellknown.New(target)
+	if err != nil {
+		return nil, fmt.Errorf("auth: Config.ChangePasswordURL: %w", err)
+	}
+	return &handler, nil
 }
 
 // SCS returns the scs manager, for the app's own session values. See

@@ -3,52 +3,47 @@ package auth
 import (
 	"cmp"
 	"context"
-	"crypto/hmac"
 	"errors"
 	"net/http"
 	"time"
 
+	"github.com/latchkey-go/latchkey/auth/internal/throttle"
+	"github.com/latchkey-go/latchkey/internal/keylock"
 	"github.com/latchkey-go/latchkey/internal/username"
 	"github.com/latchkey-go/latchkey/session"
 )
 
-func (a *Auth) basicCredentials(r *http.Request) (name, password string, ok bool) {
-	if a.basic == nil || r.Header["Authorization"] == nil {
-		return "", "", false
-	}
-	name, password, ok = r.BasicAuth()
-	return username.Clip(name), password, ok
+// basicAuth signs requests in by HTTP Basic. Such clients send the password with every request and
+// often ignore cookies, so a cache spares them a hash and a new session each time.
+type basicAuth struct {
+	verifier *verifier
+	issuer   *issuer
+	cache    *basicCache
+	clients  keylock.Set
+	maxWait  time.Duration
 }
 
-// exchangeBasic signs a request in by its Basic credentials. Wrong ones leave it anonymous.
-func (a *Auth) exchangeBasic(r *http.Request, v *visit, name, password string) error {
-	holder := v.caller.Swap(nil)
+// signIn sets the principal of state. Wrong credentials leave the request anonymous.
+func (b *basicAuth) signIn(r *http.Request, state *requestState, c credentials) error {
+	cookieUser := state.principal.Swap(nil)
 
-	// Taking turns lets one of many parallel requests hash and the rest recall it.
-	// It also keeps a right guess from overtaking wrong ones that are not yet counted.
-	key := counterKey("b", username.Key(name), source(a.clientAddress(r)))
-	wait, cancel := context.WithTimeout(v, a.config.Hashing.MaxWait)
+	// One client's requests go one at a time. The first of a parallel batch hashes, and the rest
+	// find the result in the cache. It also keeps a right guess from being answered out of the cache
+	// while wrong ones are still waiting to be counted.
+	client := throttle.Network(b.verifier.addresses.Of(r)) + " " + username.Key(c.username)
+	wait, cancel := context.WithTimeout(state, b.maxWait)
 	defer cancel()
-	unlock, err := a.basic.turns.Lock(wait, key)
+	unlock, err := b.clients.Lock(wait, client)
 	if err != nil {
-		if v.Err() == nil {
-			a.emitFor(r, Event{Kind: EventBusy, Method: MethodBasic})
+		if state.Err() == nil {
+			b.verifier.events.reportRequest(r, Event{Kind: EventBusy, Method: MethodBasic})
 		}
-		return cmp.Or(v.Err(), ErrBusy)
+		return cmp.Or(state.Err(), ErrBusy)
 	}
 	defer unlock()
 
-	entry, ticket := a.basic.get(key)
-	digest, recalled := a.basic.digest(password), false
-	account, err := a.verify(r, claim{method: MethodBasic, name: name, password: password, recall: func(account Account) recollection {
-		if !entry.isFor(account) || time.Since(entry.verified) >= basicInterval {
-			return recallNothing
-		}
-		if recalled = hmac.Equal(entry.digest, digest); recalled {
-			return recallSame
-		}
-		return recallOther
-	}})
+	entry, ticket := b.cache.get(client)
+	account, cached, err := b.checkPassword(r, c, entry)
 	if errors.Is(err, ErrInvalidCredentials) {
 		return nil
 	} else if err != nil {
@@ -57,29 +52,70 @@ func (a *Auth) exchangeBasic(r *http.Request, v *visit, name, password string) e
 	if !entry.isFor(account) {
 		entry, ticket = basicEntry{userID: account.ID, stamp: account.stamp()}, session.Ticket{}
 	}
-	if !recalled {
-		entry.digest, entry.verified = digest, time.Now()
+	if !cached {
+		entry.password, entry.verifiedAt = b.cache.digest(c.password), time.Now()
 	}
 
-	if holder == nil || holder.user.ID != account.ID { // else the cookie's session will do
-		if err := a.basicSession(r, v, account, ticket); err != nil {
+	if cookieUser == nil || cookieUser.user.ID != account.ID { // otherwise the cookie's session will do
+		if err := b.resumeOrStart(r, state, account, ticket); err != nil {
 			return err
 		}
-		entry.session = v.session.Record().ID
+		entry.session = state.session.Record().ID
 	}
-	a.basic.put(key, entry)
-	v.caller.Store(&caller{account.User, entry.verified})
+	b.cache.put(client, entry)
+	state.principal.Store(&principal{account.User, entry.verifiedAt})
 	return nil
 }
 
-// basicSession resumes the session of ticket if it lasts, and otherwise starts one.
-func (a *Auth) basicSession(r *http.Request, v *visit, account Account, ticket session.Ticket) error {
-	if err := v.session.Resume(ticket); !errors.Is(err, session.ErrNotFound) {
+// checkPassword is the verifier's, with a shortcut for the password that entry remembers. The
+// shortcut skips only the hash. Whatever it cannot accept goes to the verifier.
+func (b *basicAuth) checkPassword(r *http.Request, c credentials, entry basicEntry) (account Account, cached bool, err error) {
+	account, guess, err := b.checkAllButPassword(r, c, entry)
+	if err != nil {
+		return Account{}, false, err
+	}
+	if guess != nil && b.cache.hasPassword(entry, c.password) {
+		return account, true, nil
+	}
+	account, err = b.verifier.checkPassword(r, c)
+	if guess != nil && err != nil && !errors.Is(err, ErrInvalidCredentials) && !errors.Is(err, ErrThrottled) {
+		// The verifier never got to count this guess: the queue was full, say, or the client hung up.
+		// But the right password would have been accepted at once, so the client has learnt that this
+		// one is wrong, and it must count.
+		err = errors.Join(asLimitRefusal(guess.Count(r.Context())), err)
+	}
+	return account, false, err
+}
+
+// checkAllButPassword returns a guess only if the shortcut applies: entry is fresh, its account is
+// unchanged, and neither the cross-origin check nor the throttle objects.
+func (b *basicAuth) checkAllButPassword(r *http.Request, c credentials, entry basicEntry) (Account, *throttle.Guess, error) {
+	if time.Since(entry.verifiedAt) >= basicCacheTime {
+		return Account{}, nil, nil
+	}
+	if err := b.verifier.origins.check(r); err != nil {
+		return Account{}, nil, err
+	}
+	began := time.Now()
+	account, err := b.verifier.findAccount(r.Context(), c)
+	if err != nil || !entry.isFor(account) {
+		return Account{}, nil, err
+	}
+	guess, err := b.verifier.checkThrottle(r, c, account)
+	if err != nil {
+		return Account{}, nil, b.verifier.turnAway(r, began, Event{Method: MethodBasic, User: account.User}, err)
+	}
+	return account, guess, nil
+}
+
+// resumeOrStart resumes the session of ticket if it still exists, and otherwise starts one.
+func (b *basicAuth) resumeOrStart(r *http.Request, state *requestState, account Account, ticket session.Ticket) error {
+	if err := state.session.Resume(ticket); !errors.Is(err, session.ErrNotFound) {
 		return err
 	}
-	ticket, err := a.start(r, v, identityOf(account, MethodBasic), SignInOptions{})
+	ticket, err := b.issuer.startSession(r, state, identityOf(account, MethodBasic), SignInOptions{})
 	if err == nil {
-		a.basic.offer(v.session.Record().ID, ticket)
+		b.cache.share(state.session.Record().ID, ticket)
 	}
 	return err
 }

@@ -7,87 +7,83 @@ import (
 	"sync"
 	"time"
 
-	"github.com/latchkey-go/latchkey/internal/keylock"
 	"github.com/latchkey-go/latchkey/session"
 )
 
 const (
-	// basicInterval is how long a verified Basic password is recognised without a hash.
-	basicInterval   = time.Minute
+	// basicCacheTime is how long a verified Basic password is recognised without a hash.
+	basicCacheTime  = time.Minute
 	maxBasicEntries = 10_000
 )
 
-// basicCache serves clients that resend Basic and ignore cookies. It has an entry
-// for each name and address, holding a keyed digest of the password that was last
-// verified and the one session that such requests share. Once a client shows that
-// session's cookie the session is that client's alone.
+// basicCache has an entry for each Basic client, by which is meant a name and an address.
+//
+// All requests of a client that come without a cookie share one session, so that they do not pile
+// up sessions. Once a request sends that session's cookie back, the session is its sender's alone.
 type basicCache struct {
-	secret  []byte
-	turns   keylock.Set
-	mu      sync.RWMutex
-	entries map[string]basicEntry
-	tickets map[session.ID]session.Ticket // of sessions that no client has claimed
+	digestKey []byte
+	mu        sync.RWMutex
+	entries   map[string]basicEntry
+	shared    map[session.ID]session.Ticket
 }
 
 type basicEntry struct {
-	userID   string
-	stamp    [16]byte
-	digest   []byte
-	verified time.Time
-	session  session.ID
+	userID     string
+	stamp      [16]byte
+	password   []byte // a digest of the one last verified
+	verifiedAt time.Time
+	session    session.ID
 }
 
-// A recollection is what the cache knows of a password.
-type recollection int
-
-const (
-	recallNothing recollection = iota
-	recallSame                 // it was verified a moment ago
-	recallOther                // another one was, so it is wrong
-)
+// isFor reports whether account is enabled, and is the entry's, with the same password.
+func (e basicEntry) isFor(account Account) bool {
+	return e.userID != "" && e.userID == account.ID && e.stamp == account.stamp() && !account.Disabled
+}
 
 func newBasicCache() *basicCache {
-	return &basicCache{secret: []byte(rand.Text()), entries: map[string]basicEntry{}, tickets: map[session.ID]session.Ticket{}}
+	return &basicCache{digestKey: []byte(rand.Text()), entries: map[string]basicEntry{}, shared: map[session.ID]session.Ticket{}}
 }
 
 func (c *basicCache) digest(password string) []byte {
-	mac := hmac.New(sha256.New, c.secret)
+	mac := hmac.New(sha256.New, c.digestKey)
 	mac.Write([]byte(password))
 	return mac.Sum(nil)
 }
 
-func (c *basicCache) get(key string) (basicEntry, session.Ticket) {
+func (c *basicCache) hasPassword(e basicEntry, password string) bool {
+	return hmac.Equal(e.password, c.digest(password))
+}
+
+// get returns a client's entry, and the ticket of its session if that is still shared.
+func (c *basicCache) get(client string) (basicEntry, session.Ticket) {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return c.entries[key], c.tickets[c.entries[key].session]
+	return c.entries[client], c.shared[c.entries[client].session]
 }
 
-func (c *basicCache) put(key string, e basicEntry) {
+func (c *basicCache) put(client string, e basicEntry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if old := c.entries[key].session; old != e.session {
-		delete(c.tickets, old)
+	if old := c.entries[client].session; old != e.session {
+		delete(c.shared, old)
 	}
-	putBounded(c.entries, maxBasicEntries, key, e)
+	putBounded(c.entries, maxBasicEntries, client, e)
 }
 
-func (c *basicCache) offer(id session.ID, ticket session.Ticket) {
+func (c *basicCache) share(id session.ID, ticket session.Ticket) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	putBounded(c.tickets, maxBasicEntries, id, ticket)
+	putBounded(c.shared, maxBasicEntries, id, ticket)
 }
 
-func (c *basicCache) claim(id session.ID) {
+// stopSharing is called for every request with a cookie, so it seldom takes the write lock.
+func (c *basicCache) stopSharing(id session.ID) {
 	c.mu.RLock()
-	_, offered := c.tickets[id]
+	_, shared := c.shared[id]
 	c.mu.RUnlock()
-	if offered {
+	if shared {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		delete(c.tickets, id)
+		delete(c.shared, id)
 	}
-}
-
-func (e basicEntry) isFor(account Account) bool {
-	return e.userID != "" && e.userID == account.ID && e.stamp == account.stamp() && !account.Disabled
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-playground/validator/v10"
 
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/passwordenc"
 	"github.com/latchkey-go/latchkey/session"
 )
@@ -94,7 +95,7 @@ func (c Config) withDefaults(v *validator.Validate) (Config, error) {
 			return c, fmt.Errorf("auth: Config.%s is negative; leave it zero for the default", name)
 		}
 	}
-	if c.Prefix != "" && !plainPath(c.Prefix) {
+	if c.Prefix != "" && !web.IsPlainPath(c.Prefix) {
 		return c, fmt.Errorf("auth: Config.Prefix is %q; it must be a plain path such as /app", c.Prefix)
 	}
 	var err error
@@ -111,7 +112,7 @@ func (c Config) withDefaults(v *validator.Validate) (Config, error) {
 		return c, errors.New("auth: Config.Policy: MinLength must be 0 to 256")
 	}
 	c.Hashing = c.Hashing.withDefaults()
-	c.Throttle = c.Throttle.withDefaults(c.Session.Store)
+	c.Throttle = c.Throttle.withDefaults()
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	return c, nil
 }

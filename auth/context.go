@@ -10,75 +10,74 @@ import (
 	"github.com/latchkey-go/latchkey/session"
 )
 
-// A caller is a signed-in user, and when they last proved who they are.
-type caller struct {
-	user   User
-	proved time.Time
+// A principal is a signed-in user, and when they last proved who they are.
+type principal struct {
+	user            User
+	authenticatedAt time.Time
 }
 
-// A visit is what Middleware knows of a request. It is the request's context too.
-type visit struct {
+// A requestState is what Middleware knows of a request. It is also the request's context, which
+// saves an allocation.
+type requestState struct {
 	context.Context
-	auth    *Auth // nil from WithUser
-	session *session.Session
-	caller  atomic.Pointer[caller] // nil when anonymous
-	first   caller                 // backs caller, to save an allocation
-	noStore [1]string              // likewise for the Cache-Control header
-	below   string                 // the part of the path below Config.Prefix
-	bearer  bool                   // signed in by a Bearer token
+	auth       *Auth // whose Middleware made it; nil if WithUser did
+	session    *session.Session
+	principal  atomic.Pointer[principal] // nil when anonymous
+	routedPath string                    // the part of the path after the prefix
+	bearer     bool                      // signed in by a Bearer token
+
+	// Room for what a signed-in request would otherwise allocate separately.
+	principalSpace    principal
+	cacheControlSpace [1]string
 }
 
-type visitKey struct{}
+type stateKey struct{}
 
-func (v *visit) Value(key any) any {
-	if key == (visitKey{}) {
-		return v
+func (s *requestState) Value(key any) any {
+	if key == (stateKey{}) {
+		return s
 	}
-	return v.Context.Value(key)
+	return s.Context.Value(key)
 }
 
-func visitFrom(ctx context.Context) *visit {
-	v, _ := ctx.Value(visitKey{}).(*visit)
-	return v
+// stateFrom returns nil outside Middleware.
+func stateFrom(ctx context.Context) *requestState {
+	s, _ := ctx.Value(stateKey{}).(*requestState)
+	return s
+}
+
+// user returns the signed-in user, or ErrNotSignedIn.
+func (s *requestState) user() (User, error) {
+	if p := s.principal.Load(); p != nil {
+		return p.user, nil
+	}
+	return User{}, ErrNotSignedIn
 }
 
 var errNoMiddleware = errors.New("auth: the request did not pass through this Auth's Middleware; add r.Use(a.Middleware) before the routes")
 
-// visit returns the request's visit, which must be a's.
-func (a *Auth) visit(r *http.Request) (*visit, error) {
-	if v := visitFrom(r.Context()); v != nil && v.auth == a {
-		return v, nil
+// state is stateFrom for a request that the app hands in, which may have missed a's Middleware.
+func (a *Auth) state(r *http.Request) (*requestState, error) {
+	if s := stateFrom(r.Context()); s != nil && s.auth == a {
+		return s, nil
 	}
 	return nil, errNoMiddleware
 }
 
-// signedIn is visit for a request that must have a user.
-func (a *Auth) signedIn(r *http.Request) (*visit, User, error) {
-	v, err := a.visit(r)
-	if err != nil {
-		return nil, User{}, err
-	}
-	c := v.caller.Load()
-	if c == nil {
-		return nil, User{}, ErrNotSignedIn
-	}
-	return v, c.user, nil
-}
-
 // UserFrom returns the signed-in user, if there is one.
 func UserFrom(ctx context.Context) (User, bool) {
-	if v := visitFrom(ctx); v != nil {
-		if c := v.caller.Load(); c != nil {
-			return c.user, true
-		}
+	s := stateFrom(ctx)
+	if s == nil {
+		return User{}, false
 	}
-	return User{}, false
+	user, err := s.user()
+	return user, err == nil
 }
 
 // WithUser returns a context in which user has just signed in. It is for the
 // tests of an app: [UserFrom], the middleware and every guard accept it.
 func WithUser(ctx context.Context, user User) context.Context {
-	v := &visit{Context: ctx}
-	v.caller.Store(&caller{user, time.Now()})
-	return v
+	s := &requestState{Context: ctx}
+	s.principal.Store(&principal{user, time.Now()})
+	return s
 }

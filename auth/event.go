@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/session"
 )
 
@@ -74,13 +75,21 @@ const (
 	ReasonSessionCap      Reason = "session_cap"
 )
 
-func (a *Auth) emitFor(r *http.Request, e Event) {
-	agent := r.UserAgent()
-	e.Address, e.UserAgent = a.clientAddress(r), agent[:min(len(agent), 256)]
-	a.emit(r.Context(), e)
+// A reporter sends each Event to the log and to Config.OnEvent.
+type reporter struct {
+	logger    *slog.Logger
+	onEvent   func(context.Context, Event) // may be nil
+	addresses *web.Addresses
 }
 
-func (a *Auth) emit(ctx context.Context, e Event) {
+// reportRequest is report with the client's address and user agent filled in.
+func (rep *reporter) reportRequest(r *http.Request, e Event) {
+	agent := r.UserAgent()
+	e.Address, e.UserAgent = rep.addresses.Of(r), agent[:min(len(agent), 256)]
+	rep.report(r.Context(), e)
+}
+
+func (rep *reporter) report(ctx context.Context, e Event) {
 	e.Time = time.Now()
 	attrs := make([]slog.Attr, 0, 8)
 	add := func(key, value string, applies bool) {
@@ -103,8 +112,8 @@ func (a *Auth) emit(ctx context.Context, e Event) {
 	} else if e.Kind == EventFailure || e.Kind == EventThrottled || e.Kind == EventBusy {
 		level = slog.LevelWarn
 	}
-	a.config.Logger.LogAttrs(ctx, level, "auth", attrs...)
-	if a.config.OnEvent != nil {
-		a.config.OnEvent(context.WithoutCancel(ctx), e)
+	rep.logger.LogAttrs(ctx, level, "auth", attrs...)
+	if rep.onEvent != nil {
+		rep.onEvent(context.WithoutCancel(ctx), e)
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/latchkey-go/latchkey/auth/internal/page"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/session"
 )
 
@@ -16,44 +18,53 @@ const confirmToEndWithin = 5 * time.Minute
 // with end set to a session's id, or to "others", ends those (form 303, JSON 204),
 // and asks for the password if it was last given over five minutes ago.
 func (a *Auth) SessionsHandler() http.Handler {
-	return a.endpoint(a.config.Paths.Sessions, a.showSessions, func(w http.ResponseWriter, r *http.Request) {
-		err := a.endSessionsFrom(w, r)
-		switch {
-		case errors.Is(err, errConfirmationRequired) && !wantsJSON(r):
-			redirect(w, r, withNext(a.links(r).ConfirmPassword, a.formAction(r)))
-		case err != nil:
-			a.Error(w, r, err)
-		default:
-			done(w, r, a.formAction(r)+"?ended")
-		}
-	})
+	h := sessionsHandler{a.responder, a.identifier, a.revoker}
+	return a.endpoint(a.site.paths.Sessions, h.get, h.post)
+}
+
+type sessionsHandler struct {
+	*responder
+	identifier *identifier
+	revoker    *revoker
 }
 
 type sessionsBody struct {
 	Sessions []SessionInfo `json:"sessions"`
 }
 
-func (a *Auth) showSessions(w http.ResponseWriter, r *http.Request) {
-	_, user, err := a.signedIn(r)
-	page := Page{Username: user.Username}
+func (h sessionsHandler) get(w http.ResponseWriter, r *http.Request, state *requestState) {
+	user, err := state.user()
+	data := Page{Username: user.Username}
 	if err == nil {
-		page.Sessions, err = a.ListSessions(r.Context(), user.ID)
+		data.Sessions, err = h.revoker.list(r.Context(), user.ID)
 	}
 	switch {
 	case err != nil:
-		a.Error(w, r, err)
-	case !expectsPage(r):
-		writeJSON(w, http.StatusOK, sessionsBody{page.Sessions})
+		h.error(w, r, err)
+	case !web.ExpectsPage(r):
+		writeJSON(w, http.StatusOK, sessionsBody{data.Sessions})
 	default:
 		if r.URL.Query().Has("ended") {
-			page.Notice = a.notice(r, "ended_notice")
+			data.Notice = h.pages.text(r, "ended_notice")
 		}
-		a.render(w, r, http.StatusOK, sessionsView, page)
+		h.pages.render(w, r, http.StatusOK, page.Sessions, data)
 	}
 }
 
-func (a *Auth) endSessionsFrom(w http.ResponseWriter, r *http.Request) error {
-	v, user, err := a.signedIn(r)
+func (h sessionsHandler) post(w http.ResponseWriter, r *http.Request, state *requestState) {
+	err := h.end(w, r, state)
+	switch {
+	case errors.Is(err, errConfirmationRequired) && !web.WantsJSON(r):
+		web.Redirect(w, r, web.WithNext(h.site.links(r).ConfirmPassword, h.site.formAction(r)))
+	case err != nil:
+		h.error(w, r, err)
+	default:
+		succeed(w, r, h.site.formAction(r)+"?ended")
+	}
+}
+
+func (h sessionsHandler) end(w http.ResponseWriter, r *http.Request, state *requestState) error {
+	user, err := state.user()
 	if err != nil {
 		return err
 	}
@@ -66,14 +77,14 @@ func (a *Auth) endSessionsFrom(w http.ResponseWriter, r *http.Request) error {
 	if !others && id.UnmarshalText([]byte(fields.Get("end"))) != nil {
 		return refuse(http.StatusBadRequest, "end_invalid")
 	}
-	if !others && id == v.session.Record().ID {
-		return a.SignOut(r)
+	if !others && id == state.session.Record().ID {
+		return h.revoker.signOut(r, state)
 	}
-	if err := a.recent(r, v, confirmToEndWithin); err != nil {
+	if err := h.identifier.checkRecent(r, state, confirmToEndWithin); err != nil {
 		return err
 	}
 	if others {
-		return a.EndOtherSessions(r)
+		return h.revoker.endOthers(r, state)
 	}
-	return a.EndSession(v, user.ID, id)
+	return h.revoker.endOne(state, user.ID, id)
 }

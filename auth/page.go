@@ -2,14 +2,11 @@ package auth
 
 import (
 	"bytes"
-	"cmp"
-	"crypto/sha256"
-	"embed"
-	"encoding/base64"
-	"fmt"
-	"html/template"
 	"io"
+	"log/slog"
 	"net/http"
+
+	"github.com/latchkey-go/latchkey/auth/internal/page"
 )
 
 // A PageFunc writes the HTML of a page. The status and headers are seen to.
@@ -43,97 +40,84 @@ type Page struct {
 	MinLength int
 	Sessions  []SessionInfo
 
-	translate func(key, fallback string) string
+	translate func(key string) string
 }
 
 // Text returns the visitor's text for a key of [DefaultText], with MinLength for {n}.
 func (p Page) Text(key string) string {
-	text := english[key]
+	text := page.English(key)
 	if p.translate != nil {
-		text = p.translate(key, text)
+		text = p.translate(key)
 	}
-	return fillNumber(text, p.MinLength)
+	return page.FillNumber(text, p.MinLength)
 }
 
-// A view is one of the pages. Its value names its template.
-type view string
+// DefaultText returns the English text of the pages and refusals, by the keys that
+// [Config.Translate] is asked for. {n} stands for a number. "lang" and "dir" are
+// the page's language and direction, and "time_layout" is for [time.Time.Format].
+func DefaultText() map[string]string { return page.AllEnglish() }
 
-const (
-	loginView           view = "login"
-	changePasswordView  view = "change"
-	confirmPasswordView view = "confirm"
-	sessionsView        view = "sessions"
-	errorView           view = "error"
-)
+// A renderer shows pages: the app's own where it has one, and otherwise the built-in one.
+type renderer struct {
+	site      *site
+	builtIn   *page.Templates[Page]
+	own       map[page.Name]PageFunc
+	translate page.Translator
+	logger    *slog.Logger
 
-func (p *Pages) byView() map[view]*PageFunc {
-	return map[view]*PageFunc{
-		loginView: &p.Login, changePasswordView: &p.ChangePassword, confirmPasswordView: &p.ConfirmPassword,
-		sessionsView: &p.Sessions, errorView: &p.Error,
-	}
+	// What every Page is told.
+	appName       string
+	offerRemember bool
+	minLength     int
 }
 
-var (
-	//go:embed pages/*.html
-	templates embed.FS
-	//go:embed pages/style.css
-	style string
-	// builtInCSP lets the built-in pages use their style and nothing else.
-	builtInCSP = func() string {
-		sum := sha256.Sum256([]byte(style))
-		return "default-src 'none'; style-src 'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'; base-uri 'none'; " + neverFramed
-	}()
-)
-
-const neverFramed = "frame-ancestors 'none'"
-
-func builtInPages() (Pages, error) {
-	var pages Pages
-	funcs := template.FuncMap{"style": func() template.CSS { return template.CSS(style) }} //nolint:gosec // our own file
-	for name, page := range pages.byView() {
-		t, err := template.New("layout.html").Funcs(funcs).ParseFS(templates, "pages/layout.html", "pages/"+string(name)+".html")
-		if err != nil {
-			return pages, fmt.Errorf("auth: %w", err)
-		}
-		*page = func(w io.Writer, _ *http.Request, p Page) error { return t.Execute(w, p) }
+func newRenderer(c Config, site *site) (*renderer, error) {
+	builtIn, err := page.Parse[Page]()
+	if err != nil {
+		return nil, err
 	}
-	return pages, nil
+	p := &renderer{
+		site: site, builtIn: builtIn, translate: c.Translate, logger: c.Logger, appName: c.AppName, offerRemember: c.Session.RememberMe,
+		own: map[page.Name]PageFunc{
+			page.Login: c.Pages.Login, page.ChangePassword: c.Pages.ChangePassword, page.ConfirmPassword: c.Pages.ConfirmPassword,
+			page.Sessions: c.Pages.Sessions, page.Error: c.Pages.Error,
+		},
+	}
+	if policy, ok := builtInPolicy(c.Policy); ok {
+		p.minLength = policy.minLength()
+	}
+	return p, nil
 }
 
-// formAction is the handler's own path, so that it works wherever it is mounted.
-func (a *Auth) formAction(r *http.Request) string {
-	return cmp.Or(localURL(a.ownPath(r)), a.links(r).Home)
+// text returns the visitor's text for a key of DefaultText.
+func (p *renderer) text(r *http.Request, key string) string {
+	return p.translate.Text(r, key, page.English(key))
 }
 
-func (a *Auth) render(w http.ResponseWriter, r *http.Request, status int, v view, p Page) {
-	p.AppName, p.Action, p.Links, p.OfferRemember = a.config.AppName, a.formAction(r), a.links(r), a.config.Session.RememberMe
-	p.translate = func(key, fallback string) string { return a.text(r, key, fallback) }
-	if policy, ok := builtInPolicy(a.config.Policy); ok {
-		p.MinLength = policy.minLength()
-	}
-	write, csp := *a.config.Pages.byView()[v], neverFramed
-	if write == nil {
-		write, csp = *a.views.byView()[v], builtInCSP
-	}
+// message returns the visitor's text for a refusal.
+func (p *renderer) message(r *http.Request, refusal Refusal) string {
+	return page.FillNumber(p.translate.Text(r, refusal.Code, refusal.Message), refusal.number)
+}
 
-	h := w.Header()
-	h.Set("Cache-Control", "no-store")
-	var body bytes.Buffer
-	if err := write(&body, r, p); err != nil {
-		a.config.Logger.ErrorContext(r.Context(), "auth could not render a page", "page", string(v), "error", err)
+// render fills in what all pages share, and sends the page. If it fails, no part of it goes out.
+func (p *renderer) render(w http.ResponseWriter, r *http.Request, status int, name page.Name, data Page) {
+	data.AppName, data.OfferRemember, data.MinLength = p.appName, p.offerRemember, p.minLength
+	data.Action, data.Links = p.site.formAction(r), p.site.links(r)
+	data.translate = func(key string) string { return p.text(r, key) }
+
+	var html bytes.Buffer
+	var policy string
+	var err error
+	if own := p.own[name]; own != nil {
+		err = own(&html, r, data)
+	} else {
+		policy, err = p.builtIn.Policy(), p.builtIn.Execute(&html, name, data)
+	}
+	if err != nil {
+		p.logger.ErrorContext(r.Context(), "auth could not render a page", "page", string(name), "error", err)
+		w.Header().Set("Cache-Control", "no-store")
 		http.Error(w, "The page could not be shown.", http.StatusInternalServerError)
 		return
 	}
-	h.Set("Content-Type", "text/html; charset=utf-8")
-	if csp == builtInCSP {
-		h.Set("Content-Security-Policy", csp) // the site's own might block the style
-	} else {
-		h.Add("Content-Security-Policy", csp)
-	}
-	h.Set("X-Frame-Options", "DENY")
-	h.Set("X-Content-Type-Options", "nosniff")
-	// Not no-referrer: that blanks Origin, which the cross-origin check needs.
-	h.Set("Referrer-Policy", "same-origin")
-	w.WriteHeader(status)
-	_, _ = body.WriteTo(w) // the client has gone
+	page.Send(w, status, policy, html.Bytes())
 }

@@ -75,8 +75,8 @@ func TestOwnPagesAndTranslation(t *testing.T) {
 
 func TestEveryKeyHasText(t *testing.T) {
 	files, _ := filepath.Glob("*.go")
-	pages, _ := filepath.Glob("pages/*.html")
-	keys, found := regexp.MustCompile(`(?:\.Text |refuse\w*\(http\.\w+, |notice\(r, )"(\w+)"`), 0
+	pages, _ := filepath.Glob("internal/page/templates/*.html")
+	keys, found := regexp.MustCompile(`(?:\.Text |refuse\w*\(http\.\w+, |text\(r, )"(\w+)"`), 0
 	for _, name := range append(files, pages...) {
 		source, err := os.ReadFile(name)
 		if err != nil {

@@ -1,13 +1,13 @@
 package auth
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"strings"
 
+	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
 	"github.com/latchkey-go/latchkey/passwordenc"
 	"github.com/latchkey-go/latchkey/session"
 )
@@ -16,119 +16,149 @@ import (
 // within [Config.Hashing]. It is for sign-up, so user needs only a Username. A
 // password that will not do gives a [Refusal] that says why.
 func (a *Auth) HashPassword(ctx context.Context, user User, password string) (hash string, err error) {
-	if len(password) > maxPasswordBytes {
-		return "", refuseNumber(http.StatusBadRequest, "password_too_long", cmp.Or(a.hasher.current.MaxPasswordBytes, maxPasswordBytes))
-	}
-	if err := a.config.Policy.CheckPassword(ctx, user, password); err != nil {
-		return "", err
-	}
-	err = a.hasher.run(ctx, user.Username, "", func() (err error) {
-		hash, err = a.config.Encoder.Encode(password)
-		return err
-	})
-	switch {
-	case errors.Is(err, passwordenc.ErrPasswordTooLong):
-		return "", refuseNumber(http.StatusBadRequest, "password_too_long", a.hasher.current.MaxPasswordBytes)
-	case errors.Is(err, passwordenc.ErrEmptyPassword):
-		return "", refuseNumber(http.StatusBadRequest, "password_too_short", 1)
-	}
-	return hash, err
+	return a.passwords.hash(ctx, user, password)
 }
 
 // SetPassword replaces a user's password without the old one, and ends all their
 // sessions. It is for operators and reset flows. The password is vetted as by
 // [Auth.HashPassword].
 func (a *Auth) SetPassword(ctx context.Context, userID, password string) error {
-	if a.accounts.updater == nil {
-		return ErrReadOnly
-	}
-	account, err := a.accounts.byID(ctx, userID)
-	if err != nil {
-		return err
-	}
-	if _, err := a.replacePassword(ctx, account, password, func(Account) bool { return true }); err != nil {
-		return err
-	}
-	a.emit(ctx, Event{Kind: EventPasswordChanged, Method: MethodCall, User: account.User})
-	if err := a.sessions.EndUser(ctx, account.ID, session.ID{}); err != nil {
-		return fmt.Errorf("%w: %w", ErrSignInAgain, err)
-	}
-	a.emit(ctx, Event{Kind: EventRevoked, Reason: ReasonPasswordChanged, User: account.User})
-	return nil
+	return a.passwords.set(ctx, userID, password)
 }
 
 // ChangePassword replaces the signed-in caller's password if current is right. A
 // browser stays signed in under a new token. The user's other sessions end, and
 // so do all their Bearer tokens, the caller's included.
 func (a *Auth) ChangePassword(r *http.Request, current, replacement string) error {
-	v, user, err := a.signedIn(r)
+	state, err := a.state(r)
 	if err != nil {
 		return err
 	}
-	if a.accounts.updater == nil {
+	return a.passwords.change(r, state, current, replacement)
+}
+
+// passwords vets new passwords, stores them, and ends the sessions of the old ones.
+type passwords struct {
+	policy   PasswordChecker
+	hashes   *hashpool.Pool
+	accounts *accounts
+	sessions *session.Manager
+	verifier *verifier
+	issuer   *issuer
+	events   *reporter
+}
+
+func (p *passwords) hash(ctx context.Context, user User, password string) (string, error) {
+	tooLong := refuseNumber(http.StatusBadRequest, "password_too_long", p.hashes.MaxEncodedBytes())
+	if len(password) > hashpool.MaxPasswordBytes {
+		return "", tooLong
+	}
+	if err := p.policy.CheckPassword(ctx, user, password); err != nil {
+		return "", err
+	}
+	slot, err := p.hashes.Acquire(ctx, user.Username, "")
+	if err != nil {
+		return "", asLimitRefusal(err)
+	}
+	defer slot.Release()
+	hash, err := slot.Encode(password)
+	switch {
+	case errors.Is(err, passwordenc.ErrPasswordTooLong):
+		return "", tooLong
+	case errors.Is(err, passwordenc.ErrEmptyPassword):
+		return "", refuseNumber(http.StatusBadRequest, "password_too_short", 1)
+	}
+	return hash, err
+}
+
+func (p *passwords) set(ctx context.Context, userID, password string) error {
+	if p.accounts.updater == nil {
 		return ErrReadOnly
 	}
-	account, err := a.reverify(r, MethodChangePassword, user, current)
+	account, err := p.accounts.byID(ctx, userID)
+	if err != nil {
+		return err
+	}
+	if _, err := p.store(ctx, account, password, func(Account) bool { return true }); err != nil {
+		return err
+	}
+	p.events.report(ctx, Event{Kind: EventPasswordChanged, Method: MethodCall, User: account.User})
+	if err := p.sessions.EndUser(ctx, account.ID, session.ID{}); err != nil {
+		return fmt.Errorf("%w: %w", ErrSignInAgain, err)
+	}
+	p.events.report(ctx, Event{Kind: EventRevoked, Reason: ReasonPasswordChanged, User: account.User})
+	return nil
+}
+
+func (p *passwords) change(r *http.Request, state *requestState, current, replacement string) error {
+	user, err := state.user()
+	if err != nil {
+		return err
+	}
+	if p.accounts.updater == nil {
+		return ErrReadOnly
+	}
+	account, err := p.verifier.reauthenticate(r, MethodChangePassword, user.ID, current)
 	if err != nil {
 		return err
 	}
 	if replacement == current {
 		return refuse(http.StatusBadRequest, "password_unchanged")
 	}
-	// A rehash may get in first; another change of password may not.
-	hash, err := a.replacePassword(v, account, replacement, func(fresh Account) bool { return fresh.stamp() == account.stamp() })
+	// If the stamp is the same, the hash was only rehashed, and current is still the password.
+	hash, err := p.store(state, account, replacement, func(latest Account) bool { return latest.stamp() == account.stamp() })
 	if err != nil {
 		return err
 	}
-	a.emitFor(r, Event{Kind: EventPasswordChanged, Method: MethodChangePassword, User: account.User})
-	if err := a.restart(r, v, account.User, hash); err != nil {
+	p.events.reportRequest(r, Event{Kind: EventPasswordChanged, Method: MethodChangePassword, User: account.User})
+	if err := p.replaceSessions(r, state, account.User, hash); err != nil {
 		return fmt.Errorf("%w: %w", ErrSignInAgain, err)
 	}
 	return nil
 }
 
-// replacePassword stores a hash of password. If the old hash has moved, it tries
-// again as long as stillApplies says so.
-func (a *Auth) replacePassword(ctx context.Context, account Account, password string, stillApplies func(Account) bool) (string, error) {
-	hash, err := a.HashPassword(ctx, account.User, password)
+// store hashes password and stores the hash by compare-and-swap. If someone else has replaced the
+// account's hash meanwhile, it tries again as long as mayOverwrite accepts the account as it now is.
+func (p *passwords) store(ctx context.Context, account Account, password string, mayOverwrite func(Account) bool) (string, error) {
+	hash, err := p.hash(ctx, account.User, password)
 	if err != nil {
 		return "", err
 	}
 	for range 3 {
-		err := a.accounts.update(ctx, PasswordUpdate{UserID: account.ID, OldHash: account.PasswordHash, NewHash: hash})
+		err := p.accounts.update(ctx, PasswordUpdate{UserID: account.ID, OldHash: account.PasswordHash, NewHash: hash})
 		if !errors.Is(err, ErrConflict) {
 			return hash, err
 		}
-		if account, err = a.accounts.byID(ctx, account.ID); err != nil {
+		if account, err = p.accounts.byID(ctx, account.ID); err != nil {
 			return "", err
 		}
-		if !stillApplies(account) {
+		if !mayOverwrite(account) {
 			break
 		}
 	}
 	return "", refuse(http.StatusConflict, "password_conflict")
 }
 
-// restart ends a user's sessions after their hash was set, and gives the caller a
-// new one. The stamp has ended them already, but not for a server that is within
-// its RecheckInterval.
-func (a *Auth) restart(r *http.Request, v *visit, user User, hash string) error {
-	old := v.session.Record()
-	if err := a.sessions.EndUser(v, user.ID, session.ID{}); err != nil {
+// replaceSessions ends a user's sessions after hash was stored, and gives a browser a new one. The
+// account's new stamp would end them anyway, but not on a server that still has the old account
+// cached under Config.RecheckInterval.
+func (p *passwords) replaceSessions(r *http.Request, state *requestState, user User, hash string) error {
+	old := state.session.Record()
+	if err := p.sessions.EndUser(state, user.ID, session.ID{}); err != nil {
 		return err
 	}
-	v.caller.Store(nil)
-	a.emitFor(r, Event{Kind: EventRevoked, Reason: ReasonPasswordChanged, User: user})
+	state.principal.Store(nil)
+	p.events.reportRequest(r, Event{Kind: EventRevoked, Reason: ReasonPasswordChanged, User: user})
 	if old.Bearer {
 		return nil
 	}
-	account, err := a.accounts.byID(v, user.ID)
+	account, err := p.accounts.byID(state, user.ID)
 	if err != nil {
 		return err
 	}
 	if strings.TrimRight(account.PasswordHash, " ") != strings.TrimRight(hash, " ") {
 		return ErrConflict // changed again, to a password that this caller has not shown
 	}
-	_, err = a.start(r, v, identityOf(account, MethodChangePassword), SignInOptions{Remember: old.Remember})
+	_, err = p.issuer.startSession(r, state, identityOf(account, MethodChangePassword), SignInOptions{Remember: old.Remember})
 	return err
 }

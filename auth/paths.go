@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
-	"net/url"
+	"slices"
 	"strings"
+
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 )
 
 // omitted is the path of a handler that is not offered.
@@ -49,7 +51,7 @@ func (p Paths) withDefaults() (Paths, error) {
 		if *f.path == omitted && f.optional {
 			continue
 		}
-		if !plainPath(*f.path) {
+		if !web.IsPlainPath(*f.path) {
 			return p, fmt.Errorf("auth: Config.Paths.%s is %q; it must be a plain path such as %s", f.name, *f.path, f.standard)
 		}
 		if other := used[*f.path]; other != "" && other != "Home" {
@@ -60,15 +62,7 @@ func (p Paths) withDefaults() (Paths, error) {
 	return p, nil
 }
 
-// plainPath reports whether s is a local path that needs no escaping and that no
-// router takes for a pattern.
-func plainPath(s string) bool {
-	const alphabet = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/-._~"
-	return strings.Trim(s, alphabet) == "" && !strings.Contains(s, "//") && localURL(s) != ""
-}
-
-func (c *Config) prefix() string { return strings.TrimRight(c.Prefix, "/") }
-
+// link returns "" for a path that is left out.
 func link(prefix, path string) string {
 	if path == omitted {
 		return ""
@@ -76,41 +70,44 @@ func link(prefix, path string) string {
 	return prefix + path
 }
 
-// links returns Config.Paths as the browser must see them, and "" for those left out.
-func (a *Auth) links(r *http.Request) Paths {
-	prefix, paths := a.prefix(r), a.config.Paths
+// A site knows where the handlers are, as a browser sees them.
+type site struct {
+	prefix web.Prefix
+	paths  Paths
+}
+
+// links returns the paths with the request's prefix, and "" for those left out.
+func (s *site) links(r *http.Request) Paths {
+	prefix, paths := s.prefixOf(r), s.paths
 	for _, f := range paths.fields() {
 		*f.path = link(prefix, *f.path)
 	}
 	return paths
 }
 
-// prefix is Config.Prefix, or else what chi's Mount or http.StripPrefix took off.
-func (a *Auth) prefix(r *http.Request) string {
-	v := visitFrom(r.Context())
-	if a.config.Prefix != "" || v == nil {
-		return a.config.prefix()
+func (s *site) prefixOf(r *http.Request) string {
+	if state := stateFrom(r.Context()); state != nil {
+		return s.prefix.Of(r, state.routedPath)
 	}
-	prefix, ok := strings.CutSuffix(strings.TrimRight(requestURL(r).Path, "/"), strings.TrimRight(v.below, "/"))
-	if !ok || !plainPath(prefix) {
-		return ""
-	}
-	return strings.TrimRight(prefix, "/")
-}
-
-// requestURL is the URL as it reached the server, before any StripPrefix.
-func requestURL(r *http.Request) *url.URL {
-	if u, err := url.ParseRequestURI(r.RequestURI); err == nil {
-		return u
-	}
-	return r.URL
+	return s.prefix.Fixed()
 }
 
 // ownPath is the request's path as the browser sees it.
-func (a *Auth) ownPath(r *http.Request) string {
-	path, prefix := cmp.Or(requestURL(r).EscapedPath(), "/"), a.config.prefix()
-	if path == prefix || strings.HasPrefix(path, prefix+"/") {
-		return path
-	}
-	return prefix + path // a proxy took it off
+func (s *site) ownPath(r *http.Request) string { return s.prefix.BrowserPath(r) }
+
+// formAction is the handler's own path, so that its form works wherever it is mounted.
+func (s *site) formAction(r *http.Request) string {
+	return cmp.Or(web.LocalURL(s.ownPath(r)), s.links(r).Home)
+}
+
+// returnTo is the page to come back to after signing in, or "".
+func (s *site) returnTo(r *http.Request) string { return web.ReturnTo(r, s.ownPath(r)) }
+
+// isSignInPath reports whether the request is for one of the handlers that sign people in or out.
+// A path with escapes never is, because routers differ in how they read it.
+func (s *site) isSignInPath(r *http.Request) bool {
+	p := s.paths
+	return r.URL.RawPath == "" && slices.ContainsFunc([]string{p.Login, p.Logout, p.Token, p.ConfirmPassword}, func(path string) bool {
+		return strings.HasSuffix(r.URL.Path, path) && s.ownPath(r) == link(s.prefixOf(r), path)
+	})
 }

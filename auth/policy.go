@@ -54,9 +54,9 @@ func (p PasswordPolicy) CheckPassword(ctx context.Context, user User, password s
 	switch {
 	case utf8.RuneCountInString(password) < p.minLength():
 		return refuseNumber(http.StatusBadRequest, "password_too_short", p.minLength())
-	case p.restsOn(folded, names):
+	case p.reliesOn(folded, names):
 		return refuse(http.StatusBadRequest, "password_has_username")
-	case p.restsOn(folded, append(names, p.Words...)):
+	case p.reliesOn(folded, append(names, p.Words...)):
 		return refuse(http.StatusBadRequest, "password_has_word")
 	case isCommon(folded):
 		return refuse(http.StatusBadRequest, "password_common")
@@ -66,9 +66,9 @@ func (p PasswordPolicy) CheckPassword(ctx context.Context, user User, password s
 	return nil
 }
 
-// restsOn reports whether the password is too short once words are taken out of
+// reliesOn reports whether the password is too short once words are taken out of
 // it. So "acme2026" is refused and "the acme of a long phrase" is not.
-func (p PasswordPolicy) restsOn(folded string, words []string) bool {
+func (p PasswordPolicy) reliesOn(folded string, words []string) bool {
 	rest := folded
 	for _, word := range words {
 		word = username.Key(word)

@@ -3,9 +3,11 @@ package auth
 import (
 	"errors"
 	"net/http"
-	"strconv"
-	"strings"
 	"time"
+
+	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
+	"github.com/latchkey-go/latchkey/auth/internal/page"
+	"github.com/latchkey-go/latchkey/auth/internal/throttle"
 )
 
 // A Refusal is an error whose Message may be shown to the person who caused it.
@@ -72,7 +74,7 @@ func asRefusal(err error) (Refusal, bool) {
 func refuse(status int, code string) Refusal { return refuseNumber(status, code, 0) }
 
 func refuseNumber(status int, code string, n int) Refusal {
-	return Refusal{Code: code, Message: fillNumber(english[code], n), Status: status, number: n}
+	return Refusal{Code: code, Message: page.FillNumber(page.English(code), n), Status: status, number: n}
 }
 
 func (r Refusal) after(wait time.Duration) Refusal {
@@ -86,4 +88,21 @@ func throttledFor(wait time.Duration) Refusal {
 
 func roundUp(d, unit time.Duration) int { return int((d + unit - 1) / unit) }
 
-func fillNumber(text string, n int) string { return strings.ReplaceAll(text, "{n}", strconv.Itoa(n)) }
+// asLimitRefusal turns an error of the throttle or the hash queue into its Refusal, and returns any
+// other error as it is.
+func asLimitRefusal(err error) error {
+	if limit, ok := errors.AsType[throttle.LimitError](err); ok {
+		return throttledFor(limit.Wait)
+	}
+	if errors.Is(err, hashpool.ErrBusy) {
+		return ErrBusy
+	}
+	return err
+}
+
+func (r Refusal) status() int {
+	if r.Status < http.StatusBadRequest || r.Status > 599 {
+		return http.StatusBadRequest
+	}
+	return r.Status
+}

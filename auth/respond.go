@@ -5,10 +5,14 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"log/slog"
 	"net/http"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/latchkey-go/latchkey/auth/internal/page"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 )
 
 // Error answers a request as the built-in handlers do, with a page or with JSON.
@@ -17,56 +21,78 @@ import (
 // sent to the login page and back, HTMX gets HX-Redirect, and the rest get 401. Any
 // other error is logged and gives 503.
 func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
-	a.refuse(w, r, err, errorView, Page{})
+	a.responder.error(w, r, err)
 }
 
-// refuse is Error with the form to show again, and what to put back in it.
-func (a *Auth) refuse(w http.ResponseWriter, r *http.Request, err error, form view, page Page) {
+// A responder answers a request in the form that suits its client: a page, a redirect or JSON.
+type responder struct {
+	site       *site
+	pages      *renderer
+	logger     *slog.Logger
+	offerBasic bool
+}
+
+func newResponder(c Config, site *site) (*responder, error) {
+	pages, err := newRenderer(c, site)
+	return &responder{site: site, pages: pages, logger: c.Logger, offerBasic: c.Basic}, err
+}
+
+// error answers with the error page, a redirect or JSON.
+func (p *responder) error(w http.ResponseWriter, r *http.Request, err error) {
+	p.errorOnPage(w, r, err, page.Error, Page{})
+}
+
+// errorOnPage is error for a handler with a form: a browser is shown that form again, filled from data.
+func (p *responder) errorOnPage(w http.ResponseWriter, r *http.Request, err error, name page.Name, data Page) {
 	w.Header().Set("Cache-Control", "no-store")
 	if errors.Is(err, errNoMiddleware) {
-		a.misconfigured(w, r, err)
+		p.misconfigured(w, r, err)
 		return
 	}
-	refusal := a.refusalFor(w, r, err)
-	if detour := a.detour(r, refusal); detour != "" {
-		if path, _, _ := strings.Cut(detour, "?"); path == a.ownPath(r) && form == errorView {
-			a.misconfigured(w, r, errGuardedEntrance)
-			return
-		}
-		if isHTMX(r) {
-			w.Header().Set("HX-Redirect", detour)
-		} else if isNavigation(r) || (form != errorView && expectsPage(r)) {
-			redirect(w, r, detour)
-			return
-		}
-		a.writeRefusal(w, r, refusal)
-		return
+	refusal := p.refusalFor(w, r, err)
+	target := p.redirectFor(r, refusal)
+	targetPath, _, _ := strings.Cut(target, "?")
+	switch {
+	case target == "" && !web.WantsJSON(r):
+		data.Error, data.ErrorField = p.pages.message(r, refusal), cmp.Or(refusal.field, data.ErrorField)
+		p.pages.render(w, r, refusal.status(), name, data)
+	case target == "":
+		p.writeRefusal(w, r, refusal)
+	case name == page.Error && targetPath == p.site.ownPath(r):
+		p.misconfigured(w, r, errGuardedSignIn)
+	case web.IsHTMX(r):
+		w.Header().Set("HX-Redirect", target)
+		p.writeRefusal(w, r, refusal)
+	case web.IsNavigation(r) || (name != page.Error && web.ExpectsPage(r)):
+		web.Redirect(w, r, target)
+	default:
+		p.writeRefusal(w, r, refusal)
 	}
-	if wantsJSON(r) {
-		a.writeRefusal(w, r, refusal)
-		return
-	}
-	page.Error, page.ErrorField = a.message(r, refusal), cmp.Or(refusal.field, page.ErrorField)
-	a.render(w, r, refusal.status(), form, page)
 }
 
-var errGuardedEntrance = errors.New("auth: a guard stands in front of the page that it sends people to; put that route outside the guard, or use a.ExceptSignIn(guard)")
+// errorJSON is error without pages or redirects.
+func (p *responder) errorJSON(w http.ResponseWriter, r *http.Request, err error) {
+	p.writeRefusal(w, r, p.refusalFor(w, r, err))
+}
+
+var errGuardedSignIn = errors.New("auth: a guard stands in front of the page that it sends people to; put that route outside the guard, or use a.ExceptSignIn(guard)")
 
 // misconfigured answers with the fix, as only the app's developer will ever see it.
-func (a *Auth) misconfigured(w http.ResponseWriter, r *http.Request, err error) {
-	a.config.Logger.ErrorContext(r.Context(), "auth is not set up", "error", err)
+func (p *responder) misconfigured(w http.ResponseWriter, r *http.Request, err error) {
+	p.logger.ErrorContext(r.Context(), "auth is not set up", "error", err)
 	http.Error(w, err.Error(), http.StatusInternalServerError)
 }
 
-// refusalFor says what the client is told, sets Retry-After, and logs the rest.
-func (a *Auth) refusalFor(w http.ResponseWriter, r *http.Request, err error) Refusal {
+// refusalFor returns what the client is told of err, and sets Retry-After. An error that is not a
+// Refusal is logged, and the client learns only that the service is unavailable.
+func (p *responder) refusalFor(w http.ResponseWriter, r *http.Request, err error) Refusal {
 	refusal, ok := asRefusal(err)
 	if !ok {
 		refusal = errUnavailable
 	}
-	left := errors.Is(err, context.Canceled) && r.Context().Err() != nil
-	if (!ok && !left) || refusal.Is(ErrSignInAgain) {
-		a.config.Logger.ErrorContext(r.Context(), "auth could not serve a request", "error", err)
+	clientLeft := errors.Is(err, context.Canceled) && r.Context().Err() != nil
+	if (!ok && !clientLeft) || refusal.Is(ErrSignInAgain) {
+		p.logger.ErrorContext(r.Context(), "auth could not serve a request", "error", err)
 	}
 	if refusal.RetryAfter > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(roundUp(refusal.RetryAfter, time.Second)))
@@ -74,31 +100,15 @@ func (a *Auth) refusalFor(w http.ResponseWriter, r *http.Request, err error) Ref
 	return refusal
 }
 
-// detour is the page that a browser should visit first, or "".
-func (a *Auth) detour(r *http.Request, refusal Refusal) string {
+// redirectFor returns the page where a browser can put a refusal right and then come back, or "".
+func (p *responder) redirectFor(r *http.Request, refusal Refusal) string {
 	switch {
 	case refusal.Is(ErrNotSignedIn):
-		return withNext(a.links(r).Login, a.returnTo(r))
+		return web.WithNext(p.site.links(r).Login, p.site.returnTo(r))
 	case refusal.Is(errConfirmationRequired):
-		return withNext(a.links(r).ConfirmPassword, a.returnTo(r))
+		return web.WithNext(p.site.links(r).ConfirmPassword, p.site.returnTo(r))
 	}
 	return ""
-}
-
-func (r Refusal) status() int {
-	if r.Status < http.StatusBadRequest || r.Status > 599 {
-		return http.StatusBadRequest
-	}
-	return r.Status
-}
-
-func (a *Auth) message(r *http.Request, refusal Refusal) string {
-	return fillNumber(a.text(r, refusal.Code, refusal.Message), refusal.number)
-}
-
-// errorJSON is Error without pages or redirects.
-func (a *Auth) errorJSON(w http.ResponseWriter, r *http.Request, err error) {
-	a.writeRefusal(w, r, a.refusalFor(w, r, err))
 }
 
 type errorBody struct {
@@ -106,30 +116,30 @@ type errorBody struct {
 	Message string `json:"message"`
 }
 
-func (a *Auth) writeRefusal(w http.ResponseWriter, r *http.Request, refusal Refusal) {
+func (p *responder) writeRefusal(w http.ResponseWriter, r *http.Request, refusal Refusal) {
 	if refusal.Status == http.StatusUnauthorized {
-		if a.basic != nil && refusal.Is(ErrNotSignedIn) && !isBrowser(r) {
+		if p.offerBasic && refusal.Is(ErrNotSignedIn) && !web.IsBrowser(r) {
 			w.Header().Add("WWW-Authenticate", `Basic realm="sign in", charset="UTF-8"`)
 		}
 		w.Header().Add("WWW-Authenticate", "Bearer")
 	}
-	writeJSON(w, refusal.status(), errorBody{refusal.Code, a.message(r, refusal)})
+	writeJSON(w, refusal.status(), errorBody{refusal.Code, p.pages.message(r, refusal)})
 }
 
 func writeJSON[T errorBody | loginBody | tokenBody | sessionsBody](w http.ResponseWriter, status int, body T) {
 	h := w.Header()
-	h.Set("Content-Type", jsonType)
+	h.Set("Content-Type", "application/json")
 	h.Set("Cache-Control", "no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // the client has gone
+	_ = json.NewEncoder(w).Encode(body) // an error means that the client has gone
 }
 
-// done answers a request that succeeded and has nothing to return.
-func done(w http.ResponseWriter, r *http.Request, to string) {
-	if wantsJSON(r) {
+// succeed answers a request that has nothing to return: a browser goes on to a page.
+func succeed(w http.ResponseWriter, r *http.Request, to string) {
+	if web.WantsJSON(r) {
 		w.WriteHeader(http.StatusNoContent)
 		return
 	}
-	redirect(w, r, to)
+	web.Redirect(w, r, to)
 }

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/wellknown"
 )
 
@@ -16,7 +17,7 @@ type Router interface {
 // change-password URL. That URL must be at the root of the site: if r is not, see
 // package wellknown.
 func (a *Auth) Mount(r Router) {
-	p := a.config.Paths
+	p := a.site.paths
 	for path, handler := range map[string]http.Handler{
 		p.Login: a.LoginHandler(), p.Logout: a.LogoutHandler(), p.Token: a.TokenHandler(),
 		p.ConfirmPassword: a.ConfirmPasswordHandler(), p.ChangePassword: a.ChangePasswordHandler(), p.Sessions: a.SessionsHandler(),
@@ -31,18 +32,22 @@ func (a *Auth) Mount(r Router) {
 	}
 }
 
+// An endpointFunc serves one method of a built-in handler, inside Middleware.
+type endpointFunc func(http.ResponseWriter, *http.Request, *requestState)
+
 // endpoint is what every built-in handler has in common. It brings its own
 // Middleware, so that it can be mounted alone. get may be nil.
-func (a *Auth) endpoint(path string, get, post http.HandlerFunc) http.Handler {
+func (a *Auth) endpoint(path string, get, post endpointFunc) http.Handler {
 	return a.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		// A handler knows its own path, so it can tell its prefix wherever Middleware is.
-		if strings.HasSuffix(requestURL(r).Path, path) {
-			visitFrom(r.Context()).below = path
+		state := stateFrom(r.Context())
+		// A handler knows its own path, so whatever precedes that is the prefix, wherever Middleware is.
+		if strings.HasSuffix(web.OriginalURL(r).Path, path) {
+			state.routedPath = path
 		}
 		w.Header().Set("Cache-Control", "no-store")
 		switch {
 		case get != nil && (r.Method == http.MethodGet || r.Method == http.MethodHead):
-			get(w, r)
+			get(w, r, state)
 		case r.Method != http.MethodPost:
 			if w.Header().Set("Allow", "POST"); get != nil {
 				w.Header().Set("Allow", "GET, HEAD, POST")
@@ -50,11 +55,11 @@ func (a *Auth) endpoint(path string, get, post http.HandlerFunc) http.Handler {
 			a.Error(w, r, refuse(http.StatusMethodNotAllowed, "method_not_allowed"))
 		default:
 			// Anonymous requests are checked too, or another site could sign a visitor in.
-			if err := a.checkOrigin(r); err != nil {
+			if err := a.origins.check(r); err != nil {
 				a.Error(w, r, err)
 				return
 			}
-			post(w, r)
+			post(w, r, state)
 		}
 	}))
 }

@@ -1,79 +1,116 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
 	"time"
 
+	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
+	"github.com/latchkey-go/latchkey/auth/internal/throttle"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/internal/username"
 	"github.com/latchkey-go/latchkey/passwordenc"
 )
 
-// maxPasswordBytes bounds the work of formats whose cost grows with the password.
-const maxPasswordBytes = 1024
-
-// A claim is a password offered for an account, which is named by userID if the
-// caller is signed in and otherwise by name.
-type claim struct {
-	method       Method
-	name, userID string
-	password     string
-	// recall, if set, says whether the password was verified a moment ago.
-	recall func(Account) recollection
+// A verifier checks passwords.
+type verifier struct {
+	origins   originCheck
+	addresses *web.Addresses
+	accounts  *accounts
+	throttle  *throttle.Throttle
+	hashes    *hashpool.Pool
+	events    *reporter
+	rehash    bool // replace a weak hash when its password is given
 }
 
-// verify is the one place where a password is checked. Every path to it gets the
-// same cross-origin check, throttling, bound on hashing, timing and rehash.
-func (a *Auth) verify(r *http.Request, c claim) (Account, error) {
+// credentials are a password and the account that it is offered for: userID if the caller is
+// signed in already, and otherwise username.
+type credentials struct {
+	method           Method
+	username, userID string
+	password         string
+}
+
+// checkPassword is the one place where a password is checked, so every way in gets the same
+// cross-origin check, throttling, bound on hashing, timing and rehash.
+func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error) {
 	ctx, began := r.Context(), time.Now()
-	if err := a.checkOrigin(r); err != nil {
+	if err := v.origins.check(r); err != nil {
 		return Account{}, err
 	}
-	account, err := a.claimed(ctx, c)
+
+	// Find the account. An unknown name gives the zero Account, and goes through the same steps.
+	account, err := v.findAccount(ctx, c)
 	if err != nil {
 		return Account{}, err
 	}
 	event := Event{Method: c.method, User: account.User}
 
-	var floor time.Duration
-	result, err := a.weigh(r, c, account)
-	switch {
-	case errors.Is(err, ErrThrottled):
-		event.Kind, floor = EventThrottled, lookupAllowance
-	case errors.Is(err, ErrBusy):
-		event.Kind = EventBusy
-	case err != nil:
-		return Account{}, err
-	case result.failure != "":
-		event.Kind, event.Reason, event.Err, err = EventFailure, result.failure, result.unreadable, ErrInvalidCredentials
-		floor = a.failureTime()
-	case result.upgraded != "":
-		return a.rehash(r, c, account, result.upgraded)
-	default:
-		return account, nil
+	// Throttle. The guess is counted only when its turn to hash has come, so that callers who are
+	// merely waiting do not use up the limit.
+	guess, err := v.checkThrottle(r, c, account)
+	if err != nil {
+		return Account{}, v.turnAway(r, began, event, err)
 	}
-	a.emitFor(r, event)
-	// Not cut short when ctx ends: a client can half-close and still read the answer.
-	time.Sleep(floor - time.Since(began))
-	return Account{}, err
+	slot, err := v.hashes.Acquire(ctx, guess.Key(), account.PasswordHash)
+	if err != nil {
+		return Account{}, v.turnAway(r, began, event, err)
+	}
+	defer slot.Release() // in case the encoder panics; the calls below free it before any wait
+	if err := guess.Count(ctx); err != nil {
+		slot.Release()
+		return Account{}, v.turnAway(r, began, event, err)
+	}
+
+	// Hash. A failure is reported with its real reason, and answered like every other.
+	if event.Reason, event.Err = compare(ctx, slot, account, c.password); event.Reason != "" {
+		slot.Release()
+		event.Kind = EventFailure
+		v.reportAndWait(r, event, began.Add(v.hashes.FailureTime()))
+		return Account{}, ErrInvalidCredentials
+	}
+	var upgraded string
+	if v.rehash && c.method != MethodChangePassword { // which is about to replace the hash anyway
+		upgraded = slot.Upgrade(c.password)
+	}
+	slot.Release()
+	if err := guess.Forgive(ctx); err != nil {
+		return Account{}, err
+	}
+
+	// Rehash. The sign-in itself is reported by the issuer, if one follows.
+	if upgraded != "" {
+		return v.storeRehash(r, c, account, upgraded)
+	}
+	return account, nil
 }
 
-// reverify is verify for a user who is signed in, and stays so after a wrong password.
-func (a *Auth) reverify(r *http.Request, method Method, user User, password string) (Account, error) {
-	account, err := a.verify(r, claim{method: method, userID: user.ID, password: password})
+// authenticate is checkPassword for a caller who is to be given a session or token.
+func (v *verifier) authenticate(r *http.Request, c credentials) (Identity, error) {
+	account, err := v.checkPassword(r, c)
+	if err != nil {
+		return Identity{}, err
+	}
+	return identityOf(account, c.method), nil
+}
+
+// reauthenticate is checkPassword for a user who is signed in, and stays so after a wrong password.
+func (v *verifier) reauthenticate(r *http.Request, method Method, userID, password string) (Account, error) {
+	account, err := v.checkPassword(r, credentials{method: method, userID: userID, password: password})
 	if errors.Is(err, ErrInvalidCredentials) {
 		return Account{}, ErrWrongPassword
 	}
 	return account, err
 }
 
-// claimed returns the account that c is for, or the zero Account.
-func (a *Auth) claimed(ctx context.Context, c claim) (account Account, err error) {
+// findAccount returns the zero Account if there is none.
+func (v *verifier) findAccount(ctx context.Context, c credentials) (account Account, err error) {
 	if c.userID != "" {
-		account, err = a.accounts.byID(ctx, c.userID)
-	} else if name, invalid := username.Clean(c.name); invalid == nil {
-		account, err = a.accounts.byName(ctx, name)
+		account, err = v.accounts.byID(ctx, c.userID)
+	} else if name, invalid := username.Clean(c.username); invalid == nil {
+		account, err = v.accounts.byName(ctx, name)
 	}
 	if errors.Is(err, ErrNoUser) {
 		err = nil
@@ -81,77 +118,88 @@ func (a *Auth) claimed(ctx context.Context, c claim) (account Account, err error
 	return account, err
 }
 
-// A verdict is the outcome of checking a password.
-type verdict struct {
-	failure    Reason // "" if the password is right
-	unreadable error  // for ReasonUnreadableHash
-	upgraded   string // a stronger hash of the password, if the account needs one
+// checkThrottle counts guesses under the account's own name, so that its aliases, such as an e-mail
+// address, share one counter. A name without an account is counted in the same way.
+func (v *verifier) checkThrottle(r *http.Request, c credentials, account Account) (*throttle.Guess, error) {
+	name := username.Skeleton(cmp.Or(account.Username, account.ID, c.username))
+	return v.throttle.Check(r.Context(), throttle.Target{Name: name, Owner: account.ID, Address: v.addresses.Of(r)})
 }
 
-// weigh throttles the guess, waits for room to hash, and hashes.
-func (a *Auth) weigh(r *http.Request, c claim, account Account) (verdict, error) {
-	ctx := r.Context()
-	guess, err := a.throttle.begin(ctx, account, c.name, a.clientAddress(r))
-	if err != nil {
-		return verdict{}, err
-	}
-	recalled := recallNothing
-	if c.recall != nil {
-		if recalled = c.recall(account); recalled == recallSame {
-			return verdict{}, nil
-		}
-	}
-
-	var result verdict
-	counted := false
-	err = a.hasher.run(ctx, guess.turn(), account.PasswordHash, func() error {
-		// Counting here, not before the queue, keeps those who are merely waiting from
-		// using up the limit.
-		counted = true
-		if err := guess.count(ctx); err != nil {
-			return err
-		}
-		result = a.compare(ctx, c, account)
-		return nil
-	})
-	if !counted && recalled == recallOther {
-		// The right password would have been answered at once, so this guess has had
-		// its answer. It counts even though the caller left the queue.
-		err = errors.Join(guess.count(ctx), err)
-	}
-	if err == nil && result.failure == "" {
-		err = guess.forgive(ctx)
-	}
-	return result, err
-}
-
-// compare hashes the password. Each kind of failure takes as long as a wrong
-// password does against a current hash.
-func (a *Auth) compare(ctx context.Context, c claim, account Account) verdict {
+// compare hashes the password, and returns why it is refused, or "". Each kind of failure does as
+// much work as a wrong password against a current hash. The error is that of an unreadable hash.
+func compare(ctx context.Context, slot *hashpool.Slot, account Account, password string) (Reason, error) {
 	if account.ID == "" {
-		a.hasher.decoy()
-		return verdict{failure: ReasonUnknownUser}
+		slot.Decoy()
+		return ReasonUnknownUser, nil
 	}
-	took, err := a.hasher.verify(c.password, account.PasswordHash)
-	var result verdict
+	err := slot.Verify(password)
+	if err == nil && !account.Disabled {
+		return "", nil
+	}
+	slot.Pad(ctx)
 	switch {
 	case account.Disabled:
-		result.failure = ReasonDisabled
-	case err == nil:
-		result.upgraded = a.upgrade(c, account)
-		return result
+		return ReasonDisabled, nil
 	case account.PasswordHash == "":
-		result.failure = ReasonNoPassword
+		return ReasonNoPassword, nil
 	case errors.Is(err, passwordenc.ErrMismatch):
-		result.failure = ReasonWrongPassword
-	default:
-		result.failure, result.unreadable = ReasonUnreadableHash, err
+		return ReasonWrongPassword, nil
 	}
-	if usual := a.hasher.pad(account.PasswordHash, took); took > 2*usual && took > a.failureTime() && !a.hasher.isCurrent(account.PasswordHash) {
-		a.floorWarning.Do(func() {
-			a.config.Logger.WarnContext(ctx, "a stored hash is slower than the current encoder, so timing shows that its account exists; set Config.MinFailureTime above it",
-				"took", took, "current", usual)
-		})
+	return ReasonUnreadableHash, err
+}
+
+// turnAway reports a password that the throttle or the hash queue kept from being checked, and
+// returns the Refusal for it. Any other error is returned as it is.
+func (v *verifier) turnAway(r *http.Request, began time.Time, e Event, err error) error {
+	switch err = asLimitRefusal(err); {
+	case errors.Is(err, ErrThrottled):
+		e.Kind = EventThrottled
+		v.reportAndWait(r, e, began.Add(hashpool.LookupAllowance))
+	case errors.Is(err, ErrBusy):
+		e.Kind = EventBusy
+		v.events.reportRequest(r, e)
 	}
-	return result
+	return err
+}
+
+// reportAndWait holds a refusal back until a given time. It waits even if the request's context
+// ends, because a client can close its half of the connection and still read the answer.
+func (v *verifier) reportAndWait(r *http.Request, e Event, until time.Time) {
+	v.events.reportRequest(r, e)
+	time.Sleep(time.Until(until))
+}
+
+// storeRehash stores a stronger hash of a password that has just matched, unless the stored hash has
+// changed meanwhile. It returns the account that the new session must be bound to. Failing to store
+// the hash does not fail the sign-in.
+func (v *verifier) storeRehash(r *http.Request, c credentials, account Account, hash string) (Account, error) {
+	ctx := r.Context()
+	err := v.accounts.update(ctx, PasswordUpdate{UserID: account.ID, OldHash: account.PasswordHash, NewHash: hash, Rehash: true})
+	if !errors.Is(err, ErrConflict) {
+		v.events.reportRequest(r, Event{Kind: EventRehash, Method: c.method, User: account.User, Err: err})
+	}
+	if err == nil {
+		account.PasswordHash = hash
+	}
+	if err == nil || account.Stamp != "" {
+		return account, nil
+	}
+
+	// This store keeps no stamp, so the session is bound to the hash itself, and someone else may
+	// have replaced that. If the new hash matches the password, it is another sign-in's rehash, and
+	// the session is bound to it. If not, the password was changed: the session is bound to the old
+	// hash, and ends at its first request.
+	latest, err := v.accounts.byID(ctx, account.ID)
+	if err != nil || latest.PasswordHash == account.PasswordHash {
+		return account, nil //nolint:nilerr // the password was right
+	}
+	slot, err := v.hashes.Acquire(ctx, account.ID, latest.PasswordHash)
+	if err != nil {
+		return Account{}, asLimitRefusal(err) // better than a session that might not work
+	}
+	defer slot.Release()
+	if slot.Verify(c.password) == nil {
+		account.PasswordHash = latest.PasswordHash
+	}
+	return account, nil
 }

@@ -1,4 +1,4 @@
-package auth
+package web
 
 import "strings"
 
@@ -16,8 +16,8 @@ var (
 	}
 )
 
-// browserName helps a person recognise a session. Nothing is decided by it.
-func browserName(userAgent string) string {
+// BrowserName helps a person recognise a session. Nothing is decided by it.
+func BrowserName(userAgent string) string {
 	var names []string
 	for _, hints := range [][]agentHint{browsers, systems} {
 		for _, h := range hints {

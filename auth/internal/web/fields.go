@@ -1,4 +1,4 @@
-package auth
+package web
 
 import (
 	"bytes"
@@ -7,27 +7,29 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"reflect"
 	"strconv"
-
-	"github.com/go-playground/validator/v10"
 )
 
-// maxBodyBytes holds three passwords of the greatest length, escaped.
-const maxBodyBytes = 16 << 10
+// MaxBodyBytes holds three passwords of the greatest length, escaped.
+const MaxBodyBytes = 16 << 10
 
-var errInvalidJSON = refuse(http.StatusBadRequest, "invalid_json")
+// The errors of [ReadFields].
+var (
+	ErrTooLarge    = errors.New("the body is too large")
+	ErrMediaType   = errors.New("the body is neither a form nor JSON")
+	ErrInvalidForm = errors.New("the form cannot be read")
+	ErrInvalidJSON = errors.New("the JSON is not one flat object")
+)
 
-// readFields returns the fields of a form or a JSON body. The query string is never
+// ReadFields returns the fields of a form or a JSON body. The query string is never
 // read: a password there would end up in logs.
-func readFields(w http.ResponseWriter, r *http.Request) (url.Values, error) {
-	tooLarge := refuseNumber(http.StatusRequestEntityTooLarge, "too_large", maxBodyBytes)
-	if r.ContentLength > maxBodyBytes {
-		return nil, tooLarge
+func ReadFields(w http.ResponseWriter, r *http.Request) (url.Values, error) {
+	if r.ContentLength > MaxBodyBytes {
+		return nil, ErrTooLarge
 	}
 	kind := mediaType(r)
 	if kind != formType && kind != jsonType {
-		return nil, refuse(http.StatusUnsupportedMediaType, "unsupported_media_type")
+		return nil, ErrMediaType
 	}
 	if kind == formType && r.PostForm != nil { // a middleware has read the body
 		return r.PostForm, nil
@@ -35,17 +37,17 @@ func readFields(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	var body []byte
 	var err error
 	if r.Body != nil {
-		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
+		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, MaxBodyBytes))
 	}
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return nil, tooLarge
+		return nil, ErrTooLarge
 	}
 	if err == nil && kind == jsonType {
 		return parseFlatJSON(body)
 	}
 	fields, parseErr := url.ParseQuery(string(body))
 	if err != nil || parseErr != nil {
-		return nil, refuse(http.StatusBadRequest, "invalid_form")
+		return nil, ErrInvalidForm
 	}
 	return fields, nil
 }
@@ -55,7 +57,7 @@ func readFields(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 func parseFlatJSON(body []byte) (url.Values, error) {
 	d := json.NewDecoder(bytes.NewReader(body))
 	if open, err := d.Token(); err != nil || open != json.Delim('{') {
-		return nil, errInvalidJSON
+		return nil, ErrInvalidJSON
 	}
 	fields := url.Values{}
 	for d.More() {
@@ -63,11 +65,11 @@ func parseFlatJSON(body []byte) (url.Values, error) {
 		value, valueErr := d.Token()
 		name, _ := key.(string)
 		if keyErr != nil || valueErr != nil || fields.Has(name) {
-			return nil, errInvalidJSON
+			return nil, ErrInvalidJSON
 		}
 		switch v := value.(type) {
 		case json.Delim:
-			return nil, errInvalidJSON
+			return nil, ErrInvalidJSON
 		case string:
 			fields.Set(name, v)
 		case bool:
@@ -79,27 +81,10 @@ func parseFlatJSON(body []byte) (url.Values, error) {
 		}
 	}
 	if _, err := d.Token(); err != nil { // the closing brace
-		return nil, errInvalidJSON
+		return nil, ErrInvalidJSON
 	}
 	if _, err := d.Token(); !errors.Is(err, io.EOF) {
-		return nil, errInvalidJSON
+		return nil, ErrInvalidJSON
 	}
 	return fields, nil
-}
-
-func newValidator() *validator.Validate {
-	v := validator.New()
-	v.RegisterTagNameFunc(func(f reflect.StructField) string { return f.Tag.Get("form") })
-	return v
-}
-
-// check turns the first broken rule of a form into a refusal that names its field.
-func check[T credentials | confirmation | passwordChange](a *Auth, form T) error {
-	err := a.validate.Struct(form)
-	if broken, ok := errors.AsType[validator.ValidationErrors](err); ok {
-		refusal := refuse(http.StatusBadRequest, broken[0].Field()+"_invalid")
-		refusal.field = broken[0].Field()
-		return refusal
-	}
-	return err
 }

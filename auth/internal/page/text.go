@@ -1,18 +1,28 @@
-package auth
+package page
 
 import (
 	"maps"
 	"net/http"
+	"strconv"
+	"strings"
 )
 
-// DefaultText returns the English text of the pages and refusals, by the keys that
-// [Config.Translate] is asked for. {n} stands for a number. "lang" and "dir" are
-// the page's language and direction, and "time_layout" is for [time.Time.Format].
-func DefaultText() map[string]string { return maps.Clone(english) }
+// English returns the built-in text for a key, or "".
+func English(key string) string { return english[key] }
 
-func (a *Auth) text(r *http.Request, key, fallback string) string {
-	if a.config.Translate != nil {
-		if text := a.config.Translate(r, key); text != "" {
+// AllEnglish returns a copy of the built-in text, by key.
+func AllEnglish() map[string]string { return maps.Clone(english) }
+
+// FillNumber puts n in place of {n}.
+func FillNumber(text string, n int) string { return strings.ReplaceAll(text, "{n}", strconv.Itoa(n)) }
+
+// A Translator returns the visitor's text for a key, or "" for the English. It may be nil.
+type Translator func(r *http.Request, key string) string
+
+// Text returns the visitor's text for a key, or else fallback.
+func (t Translator) Text(r *http.Request, key, fallback string) string {
+	if t != nil {
+		if text := t(r, key); text != "" {
 			return text
 		}
 	}
@@ -89,5 +99,3 @@ var english = map[string]string{
 	"password_conflict":        "Your password was just changed somewhere else. Sign in again.",
 	"password_changed_sign_in": "Your password was changed, but something failed afterwards. Sign in again with the new password.",
 }
-
-func (a *Auth) notice(r *http.Request, key string) string { return a.text(r, key, english[key]) }

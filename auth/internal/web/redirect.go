@@ -1,4 +1,4 @@
-package auth
+package web
 
 import (
 	"cmp"
@@ -13,11 +13,11 @@ import (
 // maxNextBytes is what browsers and proxies reliably take in a URL.
 const maxNextBytes = 2048
 
-// localURL returns next, fit for a Location header, if it can only lead to this
+// LocalURL returns next, fit for a Location header, if it can only lead to this
 // site, and otherwise "". Browsers read a backslash as a slash and drop tabs and
 // newlines, and something on the way may decode the path or resolve its dots, so
 // all of those are refused rather than mended.
-func localURL(next string) string {
+func LocalURL(next string) string {
 	if len(next) > maxNextBytes || !strings.HasPrefix(next, "/") || strings.ContainsFunc(next, unicode.IsControl) {
 		return ""
 	}
@@ -43,41 +43,41 @@ func localURL(next string) string {
 	return string(out)
 }
 
-// returnTo is the page to come back to after signing in, or "". A request that
-// cannot be repeated by a redirect returns to the page that made it.
-func (a *Auth) returnTo(r *http.Request) string {
+// ReturnTo is the page to come back to after signing in, or "". path is the request's own, as the
+// browser sees it. A request that a redirect cannot repeat returns to the page that made it.
+func ReturnTo(r *http.Request, path string) string {
 	page := r.Referer()
-	if isHTMX(r) && r.Header.Get("HX-Boosted") == "" {
+	if IsHTMX(r) && r.Header.Get("HX-Boosted") == "" {
 		page = r.Header.Get("HX-Current-URL")
 	} else if r.Method == http.MethodGet || r.Method == http.MethodHead {
-		own := a.ownPath(r)
-		if query := requestURL(r).RawQuery; query != "" {
-			own += "?" + query
+		if query := OriginalURL(r).RawQuery; query != "" {
+			path += "?" + query
 		}
-		return localURL(own)
+		return LocalURL(path)
 	}
 	if u, err := url.Parse(page); err == nil && page != "" {
-		return localURL(u.RequestURI())
+		return LocalURL(u.RequestURI())
 	}
 	return ""
 }
 
-// nextOf is where a posted form asks to go on to, if that is on this site.
-func nextOf(r *http.Request, fields url.Values) string {
-	return localURL(cmp.Or(fields.Get("next"), r.URL.Query().Get("next")))
+// Next is where a posted form asks to go on to, if that is on this site.
+func Next(r *http.Request, fields url.Values) string {
+	return LocalURL(cmp.Or(fields.Get("next"), r.URL.Query().Get("next")))
 }
 
-func withNext(path, next string) string {
+// WithNext returns path with next, if there is one, as its query.
+func WithNext(path, next string) string {
 	if next == "" {
 		return path
 	}
 	return path + "?next=" + url.QueryEscape(next)
 }
 
-// redirect sends a browser on to a local URL. It does not use http.Redirect, which
+// Redirect sends a browser on to a local URL. It does not use http.Redirect, which
 // cleans the path after it has been checked.
-func redirect(w http.ResponseWriter, r *http.Request, to string) {
-	if isHTMX(r) {
+func Redirect(w http.ResponseWriter, r *http.Request, to string) {
+	if IsHTMX(r) {
 		w.Header().Set("HX-Redirect", to)
 		w.WriteHeader(http.StatusNoContent)
 		return

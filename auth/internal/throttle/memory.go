@@ -1,4 +1,4 @@
-package auth
+package throttle
 
 import (
 	"context"
@@ -8,32 +8,6 @@ import (
 	"time"
 )
 
-// A CounterStore holds the throttle's counters. Package storetest checks one.
-type CounterStore interface {
-	// Count applies each of ops, whose keys differ, and returns the counters as they
-	// then stand. Each must be atomic; the batch need not be.
-	Count(ctx context.Context, ops []CounterOp) ([]Count, error)
-}
-
-// A CounterOp reads or changes a counter. A counter that has expired, or is at
-// zero, is the same as one that does not exist.
-type CounterOp struct {
-	// Key is ASCII, of at most 64 bytes.
-	Key string
-	// Reset sets the counter to zero before Add applies.
-	Reset bool
-	// Add is 0 to read. A counter never goes below zero.
-	Add int
-	// Window is how long the counter lasts from when it rises above zero.
-	Window time.Duration
-}
-
-// A Count is a counter's value and the time until it expires, or zero for both.
-type Count struct {
-	N    int
-	Left time.Duration
-}
-
 const (
 	// maxCounters take about 10 MB.
 	maxCounters = 200_000
@@ -41,9 +15,10 @@ const (
 	overflowBuckets = 1 << 16
 )
 
-// memoryCounters never evicts, so a flood cannot clear a victim's counter. Once it
-// is full, new keys share buckets, which can only make a count too high.
-type memoryCounters struct {
+// memoryStore is a Store for one process. It never evicts a counter, or an attacker could clear
+// a victim's by flooding it with others. Once it is full, new keys share overflow buckets, which
+// can only make a count too high.
+type memoryStore struct {
 	mu       sync.Mutex
 	capacity int
 	seed     maphash.Seed
@@ -57,8 +32,11 @@ type tally struct {
 	expires int64
 }
 
-func newMemoryCounters(capacity int) *memoryCounters {
-	return &memoryCounters{
+// NewMemoryStore returns a [Store] for one process, of bounded size.
+func NewMemoryStore() Store { return newMemoryStore(maxCounters) }
+
+func newMemoryStore(capacity int) *memoryStore {
+	return &memoryStore{
 		capacity: capacity, seed: maphash.MakeSeed(),
 		exact: map[uint64]tally{}, overflow: map[time.Duration]*[overflowBuckets]tally{},
 	}
@@ -74,7 +52,7 @@ func (t tally) add(n int, window time.Duration, now int64) tally {
 	return t
 }
 
-func (m *memoryCounters) Count(_ context.Context, ops []CounterOp) ([]Count, error) {
+func (m *memoryStore) Count(_ context.Context, ops []Op) ([]Count, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := time.Now().UnixNano()
@@ -91,12 +69,12 @@ func (m *memoryCounters) Count(_ context.Context, ops []CounterOp) ([]Count, err
 	return counts, nil
 }
 
-func (m *memoryCounters) apply(op CounterOp, now int64) tally {
+func (m *memoryStore) apply(op Op, now int64) tally {
 	key := maphash.String(m.seed, op.Key)
 	t, isExact := m.exact[key]
 	if op.Reset {
-		// A bucket is not only this key's, so it is never reset. Known addresses, which
-		// are set this way and last long, may fill only half the room.
+		// Other keys share a bucket, so only an exact counter is reset. Known addresses are
+		// set by a reset and last for weeks, so they may fill only half of the store.
 		delete(m.exact, key)
 		if !isExact && len(m.exact) >= m.capacity/2 {
 			return tally{}
@@ -111,7 +89,7 @@ func (m *memoryCounters) apply(op CounterOp, now int64) tally {
 		}
 		if buckets != nil {
 			if b := &buckets[key%overflowBuckets]; b.expires > now || len(m.exact) >= m.capacity {
-				*b = b.add(max(op.Add, -1), op.Window, now) // one key may take back only one
+				*b = b.add(max(op.Add, -1), op.Window, now) // the rest may be other keys' failures
 				return *b
 			}
 		}

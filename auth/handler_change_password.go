@@ -1,0 +1,76 @@
+package auth
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/latchkey-go/latchkey/auth/internal/page"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
+)
+
+// ChangePasswordHandler shows the change-password page to a signed-in user, and
+// takes current_password, new_password and, optionally, confirm_password as a form
+// (303) or as JSON (204). See [Auth.ChangePassword].
+func (a *Auth) ChangePasswordHandler() http.Handler {
+	h := changePasswordHandler{a.responder, a.forms, a.passwords}
+	return a.endpoint(a.site.paths.ChangePassword, h.get, h.post)
+}
+
+type changePasswordHandler struct {
+	*responder
+	forms     formReader
+	passwords *passwords
+}
+
+func (h changePasswordHandler) get(w http.ResponseWriter, r *http.Request, state *requestState) {
+	user, err := state.user()
+	data := Page{Username: user.Username}
+	if r.URL.Query().Has("changed") {
+		data.Notice = h.pages.text(r, "changed_notice")
+	}
+	switch {
+	case err != nil:
+		h.errorOnPage(w, r, err, page.ChangePassword, Page{})
+	case h.passwords.accounts.updater == nil:
+		h.error(w, r, ErrReadOnly)
+	default:
+		h.pages.render(w, r, http.StatusOK, page.ChangePassword, data)
+	}
+}
+
+func (h changePasswordHandler) post(w http.ResponseWriter, r *http.Request, state *requestState) {
+	user, err := state.user()
+	if err == nil {
+		err = h.change(w, r, state)
+	}
+	if err == nil {
+		succeed(w, r, h.site.formAction(r)+"?changed")
+		return
+	}
+	data := Page{Username: user.Username}
+	if refusal, ok := asRefusal(err); ok {
+		if refusal.Is(ErrWrongPassword) {
+			data.ErrorField = "current_password"
+		} else if refusal.status() == http.StatusBadRequest {
+			data.ErrorField = "new_password"
+		}
+	}
+	h.errorOnPage(w, r, err, page.ChangePassword, data)
+}
+
+func (h changePasswordHandler) change(w http.ResponseWriter, r *http.Request, state *requestState) error {
+	fields, err := readFields(w, r)
+	if err != nil {
+		return err
+	}
+	// encoding/json puts U+FFFD in place of bytes that are not UTF-8. Storing that would set a
+	// password other than the one that was typed.
+	if web.HasJSONBody(r) && strings.Contains(fields.Get("new_password"), "\uFFFD") {
+		return errInvalidJSON
+	}
+	form, err := h.forms.changePassword(fields)
+	if err != nil {
+		return err
+	}
+	return h.passwords.change(r, state, form.Current, form.New)
+}

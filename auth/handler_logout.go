@@ -1,0 +1,15 @@
+package auth
+
+import "net/http"
+
+// LogoutHandler takes a POST, with no fields, and ends the caller's session or
+// token. A form gets 303 to the login page, and anything else 204.
+func (a *Auth) LogoutHandler() http.Handler {
+	return a.endpoint(a.site.paths.Logout, nil, func(w http.ResponseWriter, r *http.Request, state *requestState) {
+		if err := a.revoker.signOut(r, state); err != nil {
+			a.Error(w, r, err)
+			return
+		}
+		succeed(w, r, a.site.links(r).Login+"?signed_out")
+	})
+}

@@ -1,0 +1,52 @@
+package auth
+
+import (
+	"net/http"
+	"time"
+)
+
+// TokenHandler takes a POST of username and password, and answers with a Bearer
+// token as access_token, token_type and expires_in. It sets no cookie.
+func (a *Auth) TokenHandler() http.Handler {
+	h := tokenHandler{a.responder, a.forms, a.verifier, a.issuer}
+	return a.endpoint(a.site.paths.Token, nil, h.post)
+}
+
+type tokenHandler struct {
+	*responder
+	forms    formReader
+	verifier *verifier
+	issuer   *issuer
+}
+
+type tokenBody struct {
+	AccessToken string `json:"access_token"`
+	TokenType   string `json:"token_type"`
+	ExpiresIn   int    `json:"expires_in"`
+}
+
+func (h tokenHandler) post(w http.ResponseWriter, r *http.Request, _ *requestState) {
+	body, err := h.issue(w, r)
+	if err != nil {
+		h.errorJSON(w, r, err)
+		return
+	}
+	writeJSON(w, http.StatusOK, body)
+}
+
+func (h tokenHandler) issue(w http.ResponseWriter, r *http.Request) (tokenBody, error) {
+	fields, err := readFields(w, r)
+	if err != nil {
+		return tokenBody{}, err
+	}
+	form, err := h.forms.login(fields)
+	if err != nil {
+		return tokenBody{}, err
+	}
+	id, err := h.verifier.authenticate(r, credentials{method: MethodToken, username: form.Username, password: form.Password})
+	if err != nil {
+		return tokenBody{}, err
+	}
+	token, lifetime, err := h.issuer.issueToken(r, id)
+	return tokenBody{token, "Bearer", int(lifetime / time.Second)}, err
+}

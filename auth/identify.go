@@ -1,0 +1,97 @@
+package auth
+
+import (
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/latchkey-go/latchkey/internal/username"
+	"github.com/latchkey-go/latchkey/session"
+)
+
+// An identifier works out who a request is from.
+type identifier struct {
+	origins  originCheck
+	accounts *accounts
+	sessions *session.Manager
+	basic    *basicAuth // nil unless Config.Basic
+	events   *reporter
+}
+
+// identify sets the principal of state, from its session or from Basic credentials. It leaves an
+// anonymous request as it is.
+func (i *identifier) identify(r *http.Request, state *requestState) error {
+	record := state.session.Record()
+	if hasCookie := record.ID != (session.ID{}) && !record.Bearer; hasCookie {
+		if err := i.origins.check(r); err != nil {
+			return err
+		}
+		if i.basic != nil {
+			i.basic.cache.stopSharing(record.ID)
+		}
+	}
+	if record.UserID != "" {
+		if err := i.checkSession(r, state, &record); err != nil {
+			return err
+		}
+	}
+	if c, ok := i.basicCredentials(r); ok {
+		if p := state.principal.Load(); p == nil || username.Key(p.user.Username) != username.Key(c.username) {
+			return i.basic.signIn(r, state, c)
+		}
+	}
+	return nil
+}
+
+// checkSession accepts a session if its account still exists, is enabled and has the same password.
+// Otherwise it ends the session.
+func (i *identifier) checkSession(r *http.Request, state *requestState, record *session.Record) error {
+	account, err := i.accounts.forSession(state, record.UserID, record.Stamp)
+	var reason Reason
+	switch {
+	case errors.Is(err, ErrNoUser):
+		reason = ReasonUnknownUser
+	case err != nil:
+		return err
+	case account.Disabled:
+		reason = ReasonDisabled
+	case !account.hasStamp(record.Stamp):
+		reason = ReasonPasswordChanged
+	default:
+		state.principalSpace, state.bearer = principal{account.User, record.Created}, record.Bearer
+		state.principal.Store(&state.principalSpace)
+		return nil
+	}
+	if err := i.sessions.End(state, record.ID); err != nil {
+		return err
+	}
+	account.ID = record.UserID
+	i.events.reportRequest(r, Event{Kind: EventRevoked, Reason: reason, User: account.User, Session: record.ID})
+	return nil
+}
+
+// checkRecent refuses a signed-in user who last proved who they are more than maxAge ago.
+func (i *identifier) checkRecent(r *http.Request, state *requestState, maxAge time.Duration) error {
+	before := state.principal.Load()
+	if time.Since(before.authenticatedAt) <= maxAge {
+		return nil
+	}
+	// A client that sends Basic beside its cookie has given the password already.
+	if c, ok := i.basicCredentials(r); ok && state.auth != nil {
+		if err := i.basic.signIn(r, state, c); err != nil {
+			return err
+		}
+		if p := state.principal.Load(); p != nil && p.user.ID == before.user.ID && time.Since(p.authenticatedAt) <= maxAge {
+			return nil
+		}
+	}
+	return errConfirmationRequired
+}
+
+func (i *identifier) basicCredentials(r *http.Request) (credentials, bool) {
+	if i.basic == nil || r.Header["Authorization"] == nil {
+		return credentials{}, false
+	}
+	name, password, ok := r.BasicAuth()
+	return credentials{method: MethodBasic, username: username.Clip(name), password: password}, ok
+}

@@ -1,0 +1,137 @@
+package hashpool
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/latchkey-go/latchkey/passwordenc"
+)
+
+// timedEncoder's hashes are "MILLISECONDS MEMORY PASSWORD", and take that long on the test's clock.
+type timedEncoder struct{}
+
+const currentTime = 100 * time.Millisecond
+
+func (timedEncoder) Encode(password string) (string, error) {
+	time.Sleep(currentTime)
+	return "100 10 " + password, nil
+}
+
+func (e timedEncoder) Verify(password, stored string) error {
+	info, err := e.Inspect(stored)
+	time.Sleep(time.Duration(info.Iterations) * time.Millisecond)
+	if err == nil && !strings.HasSuffix(stored, " "+password) {
+		return passwordenc.ErrMismatch
+	}
+	return err
+}
+
+func (timedEncoder) NeedsUpgrade(stored string) bool { return !strings.HasPrefix(stored, "100 ") }
+
+func (timedEncoder) Inspect(stored string) (passwordenc.Info, error) {
+	info := passwordenc.Info{Format: "timed"}
+	_, err := fmt.Sscan(stored, &info.Iterations, &info.Memory)
+	return info, err
+}
+
+func newPool(t *testing.T, cores, queue int) *Pool {
+	t.Helper()
+	p, err := New(Config{Encoder: timedEncoder{}, Limits: Limits{cores, 100, queue, time.Second}, Logger: slog.New(slog.DiscardHandler)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func acquire(t *testing.T, p *Pool, key, stored string) *Slot {
+	t.Helper()
+	slot, err := p.Acquire(t.Context(), key, stored)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return slot
+}
+
+func TestSlotsAreBounded(t *testing.T) {
+	for name, c := range map[string]struct {
+		key    func(int) string
+		stored string
+		want   int
+	}{
+		"by cores":            {func(i int) string { return fmt.Sprint(i) }, "", 4},
+		"by memory":           {func(i int) string { return fmt.Sprint(i) }, "1 40 x", 2},
+		"too large, so alone": {func(i int) string { return fmt.Sprint(i) }, "1 500 x", 1},
+		"by key":              {func(int) string { return "same" }, "", 1},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			p := newPool(t, 4, 10)
+			var last *Slot
+			for i := range c.want {
+				last = acquire(t, p, c.key(i), c.stored)
+			}
+			if _, err := p.Acquire(t.Context(), c.key(c.want), c.stored); !errors.Is(err, ErrBusy) {
+				t.Errorf("%s: one more slot gave %v", name, err)
+			}
+			last.Release()
+			last.Release()
+			acquire(t, p, c.key(c.want), c.stored)
+		})
+	}
+}
+
+func TestAFullQueueRefusesAtOnceAndLeavingFreesAPlace(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPool(t, 1, 1)
+		held, began, left := acquire(t, p, "a", ""), time.Now(), make(chan error)
+		ctx, leave := context.WithCancel(t.Context())
+		go func() {
+			_, err := p.Acquire(ctx, "b", "")
+			left <- err
+		}()
+		synctest.Wait()
+		if _, err := p.Acquire(t.Context(), "c", ""); !errors.Is(err, ErrBusy) || time.Since(began) != 0 {
+			t.Errorf("a full queue gave %v after %v", err, time.Since(began))
+		}
+		if leave(); !errors.Is(<-left, context.Canceled) {
+			t.Error("the caller who left was not told so")
+		}
+		time.AfterFunc(time.Millisecond, held.Release)
+		acquire(t, p, "c", "")
+	})
+}
+
+func TestAFailureHoldsItsSlotAsLongAsACurrentHash(t *testing.T) {
+	for _, stored := range []string{"100 10 right", "1 0 right", "40 0 right", "damaged", ""} {
+		synctest.Test(t, func(t *testing.T) {
+			p := newPool(t, 1, 1)
+			slot, began := acquire(t, p, "", stored), time.Now()
+			if slot.Verify("wrong") == nil {
+				t.Errorf("%q matched", stored)
+			}
+			slot.Pad(t.Context())
+			if took := time.Since(began); took < currentTime || took > currentTime+time.Millisecond {
+				t.Errorf("%q held its slot for %v", stored, took)
+			}
+			if got := p.FailureTime(); got != currentTime+LookupAllowance {
+				t.Errorf("%q: the failure time is %v", stored, got)
+			}
+		})
+	}
+}
+
+func TestUpgrade(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPool(t, 3, 1)
+		for _, c := range [][3]string{{"1 0 pw", "pw", "100 10 pw"}, {"100 10 pw", "pw", ""}, {"1 0 p\x00w", "p\x00w", ""}} {
+			if got := acquire(t, p, c[0], c[0]).Upgrade(c[1]); got != c[2] {
+				t.Errorf("%q became %q, want %q", c[0], got, c[2])
+			}
+		}
+	})
+}

@@ -1,0 +1,46 @@
+package throttle
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"net/netip"
+	"time"
+)
+
+// A Store holds counters. It and its types mirror auth.CounterStore, which has the contract.
+type Store interface {
+	Count(ctx context.Context, ops []Op) ([]Count, error)
+}
+
+// An Op reads or changes one counter.
+type Op struct {
+	Key    string
+	Reset  bool
+	Add    int
+	Window time.Duration
+}
+
+// A Count is a counter's value and the time until it expires.
+type Count struct {
+	N    int
+	Left time.Duration
+}
+
+// key names a counter. It is a digest, so that it has a fixed length and hides the name, which
+// may be a password typed in the wrong field. Keys are stored: the 1 is their format version.
+func key(kind, name, network string) string {
+	sum := sha256.Sum256([]byte(network + "\x00" + name))
+	return "1" + kind + ":" + base64.RawURLEncoding.EncodeToString(sum[:18])
+}
+
+func knownKey(owner, network string) string { return key("k", owner, network) }
+
+// Network is the unit that addresses are counted in: an IPv4 address, or an IPv6 /64, as one
+// subscriber has all of that.
+func Network(address netip.Addr) string {
+	if address.Is6() {
+		return netip.PrefixFrom(address, 64).Masked().String()
+	}
+	return address.String()
+}

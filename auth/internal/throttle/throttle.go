@@ -1,0 +1,115 @@
+// Package throttle limits wrong guesses at a secret. It knows nothing of HTTP or of accounts.
+//
+// A guess is counted three times: for its name and address together, for its address, and for
+// its name. Each counter has a limit and a window. An address from which the secret was lately
+// given correctly is "known", and is exempt from the limit by name, so that strangers cannot
+// lock the owner out.
+//
+// A caller takes each guess through three steps:
+//
+//  1. [Throttle.Check] refuses it if a limit has been reached, and writes nothing.
+//  2. [Guess.Count] records it as a failure before the secret is compared. Guesses made in
+//     parallel therefore get no more tries than guesses made one after another.
+//  3. [Guess.Forgive] takes the failure back if the secret was right.
+//
+// The counters live in a [Store], which several servers may share.
+package throttle
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"net/netip"
+	"time"
+)
+
+// A Limit allows Failures within Window of the first.
+type Limit struct {
+	Failures int
+	Window   time.Duration
+}
+
+// Config sets up a [Throttle]. It has no defaults.
+type Config struct {
+	NameAndAddress, Name, Address Limit
+	// KnownFor is how long an address stays known.
+	KnownFor time.Duration
+	// Store may be nil, which allows every guess.
+	Store Store
+	// Timeout bounds each call to Store.
+	Timeout time.Duration
+}
+
+// A Throttle is safe for concurrent use.
+type Throttle struct{ config Config }
+
+// New returns a Throttle.
+func New(c Config) *Throttle { return &Throttle{c} }
+
+// A Target is what is being guessed at, and from where.
+type Target struct {
+	// Name is what failures are counted under, whether or not anyone has that name.
+	Name string
+	// Owner identifies whose secret it is, and is "" for a name that nobody has. Owners with
+	// look-alike names may share a Name, so each can take back only the failures against them.
+	Owner   string
+	Address netip.Addr
+}
+
+// A LimitError refuses a guess because a limit has been reached.
+type LimitError struct {
+	// Wait is the time until a guess is allowed again.
+	Wait time.Duration
+}
+
+func (e LimitError) Error() string { return fmt.Sprint("throttled for ", e.Wait) }
+
+// Check returns a Guess, or a [LimitError] if one more failure would pass a limit. As it writes
+// nothing, refused guesses cost little and cannot prolong a lockout.
+func (t *Throttle) Check(ctx context.Context, target Target) (*Guess, error) {
+	c, from := t.config, Network(target.Address)
+	g := &Guess{throttle: t, knownKey: knownKey(target.Owner, from), counters: []counter{
+		byNameAndAddress:  {key("p", target.Name, from), c.NameAndAddress},
+		byOwnerAndAddress: {key("o", target.Owner+"\x00"+target.Name, from), Limit{math.MaxInt32, c.NameAndAddress.Window}},
+		byAddress:         {key("i", "", from), c.Address},
+		byName:            {key("a", target.Name, ""), c.Name},
+	}}
+	counts, err := t.apply(ctx, append(g.ops(0), Op{Key: g.knownKey, Window: c.KnownFor}))
+	if err != nil {
+		return nil, err
+	}
+	if known := counts[len(g.counters)].N > 0; known {
+		g.counters = g.counters[:byName]
+	}
+	if err := g.checkLimits(counts, 1); err != nil {
+		return nil, err
+	}
+	return g, nil
+}
+
+// MarkKnown makes an address known for an owner who proved who they are without a guess.
+func (t *Throttle) MarkKnown(ctx context.Context, owner string, address netip.Addr) error {
+	_, err := t.apply(ctx, []Op{t.markKnown(knownKey(owner, Network(address)))})
+	return err
+}
+
+func (t *Throttle) markKnown(key string) Op {
+	return Op{Key: key, Reset: true, Add: 1, Window: t.config.KnownFor}
+}
+
+// apply does not end with ctx, so that a client cannot stop its guess being counted by hanging up.
+func (t *Throttle) apply(ctx context.Context, ops []Op) ([]Count, error) {
+	if t.config.Store == nil {
+		return make([]Count, len(ops)), nil
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), t.config.Timeout)
+	defer cancel()
+	counts, err := t.config.Store.Count(ctx, ops)
+	if err != nil {
+		return nil, fmt.Errorf("auth: throttle store failed: %w", err)
+	}
+	if len(counts) != len(ops) {
+		return nil, fmt.Errorf("auth: throttle store returned %d counts for %d operations", len(counts), len(ops))
+	}
+	return counts, nil
+}

@@ -1,0 +1,66 @@
+// Package web answers the questions that a sign-in has to ask of an HTTP request, none of which
+// net/http answers safely by itself. It knows nothing of accounts or sessions.
+//
+//   - What fields did it post? [ReadFields]
+//   - Does the client want a page, a redirect or JSON? [IsNavigation], [WantsJSON]
+//   - Which address is it from, given that anyone can send a forwarding header? [Addresses]
+//   - Did another site make the browser send it? [Origins]
+//   - What is its path as the browser sees it, behind a router or a proxy? [Prefix]
+//   - Does the page that it asks to go on to belong to this site? [LocalURL]
+package web
+
+import (
+	"mime"
+	"net/http"
+	"strings"
+)
+
+const (
+	formType = "application/x-www-form-urlencoded"
+	jsonType = "application/json"
+)
+
+func mediaType(r *http.Request) string {
+	name, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	return name
+}
+
+func accepts(r *http.Request, name string) bool {
+	return strings.Contains(strings.ToLower(r.Header.Get("Accept")), name)
+}
+
+// HasJSONBody reports whether the request says that its body is JSON.
+func HasJSONBody(r *http.Request) bool { return mediaType(r) == jsonType }
+
+// IsHTMX reports whether the htmx library made the request.
+func IsHTMX(r *http.Request) bool { return r.Header.Get("HX-Request") == "true" }
+
+// IsNavigation reports whether the answer will be shown as a page.
+func IsNavigation(r *http.Request) bool {
+	if r.Header.Get("Sec-Fetch-Mode") == "navigate" {
+		return true
+	}
+	return accepts(r, "text/html") && !HasJSONBody(r) && r.Header.Get("X-Requested-With") != "XMLHttpRequest"
+}
+
+// WantsJSON is true unless the client is navigating, is htmx, or has sent a form.
+func WantsJSON(r *http.Request) bool {
+	if IsNavigation(r) || IsHTMX(r) {
+		return false
+	}
+	return mediaType(r) != formType || accepts(r, jsonType)
+}
+
+// IsBrowser errs towards yes. It decides who is not sent a Basic challenge, which a browser would
+// turn into a password dialog.
+func IsBrowser(r *http.Request) bool {
+	return r.Header.Get("Sec-Fetch-Mode") != "" || r.Header.Get("Sec-Fetch-Site") != "" || r.Header.Get("X-Requested-With") != "" ||
+		IsNavigation(r) || IsHTMX(r) || strings.HasPrefix(r.UserAgent(), "Mozilla/")
+}
+
+// ExpectsPage is for a route that is a page. There, a client that shows no sign of being a script
+// or of wanting JSON is taken to be navigating.
+func ExpectsPage(r *http.Request) bool {
+	script := r.Header.Get("Sec-Fetch-Mode") != "" || r.Header.Get("X-Requested-With") != "" || r.Header.Get("Authorization") != ""
+	return IsNavigation(r) || IsHTMX(r) || (!script && !accepts(r, jsonType) && !HasJSONBody(r))
+}
