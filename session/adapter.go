@@ -50,8 +50,8 @@ func (a *adapter) Create(ctx context.Context, r Record) error {
 	return a.index(ctx, r)
 }
 
-// header returns a live session without its Data and TokenHash.
-func (a *adapter) header(ctx context.Context, id ID) (Record, error) {
+// findLogin returns a live session without its Data and TokenHash.
+func (a *adapter) findLogin(ctx context.Context, id ID) (Record, error) {
 	in, err := a.kv.get(ctx, kindLogin, string(id[:]))
 	if err != nil {
 		return Record{}, err
@@ -65,7 +65,7 @@ func (a *adapter) header(ctx context.Context, id ID) (Record, error) {
 	if err != nil {
 		return Record{}, err
 	}
-	if !user.spares(userEpoch, id) || !everyone.spares(everyoneEpoch, id) {
+	if !user.allows(userEpoch, id) || !everyone.allows(everyoneEpoch, id) {
 		return Record{}, ErrNotFound
 	}
 	if in, err = a.kv.get(ctx, kindTimer, string(id[:])); err == nil {
@@ -80,7 +80,7 @@ func (a *adapter) header(ctx context.Context, id ID) (Record, error) {
 }
 
 func (a *adapter) Find(ctx context.Context, id ID) (Record, error) {
-	r, err := a.header(ctx, id)
+	r, err := a.findLogin(ctx, id)
 	if err != nil {
 		return Record{}, err
 	}
@@ -97,7 +97,7 @@ func (a *adapter) Find(ctx context.Context, id ID) (Record, error) {
 }
 
 func (a *adapter) Touch(ctx context.Context, id ID, lastSeen, expires time.Time) error {
-	r, err := a.header(ctx, id)
+	r, err := a.findLogin(ctx, id)
 	if err != nil {
 		return err
 	}
@@ -120,8 +120,9 @@ func (a *adapter) Update(ctx context.Context, id ID, from, to TokenHash, data []
 	if r.TokenHash != from {
 		return ErrNotFound
 	}
-	// Two records cannot be written as one. If only the first is, the old token is dead,
-	// which is safer than its reading values meant for the new one.
+	// The token and the data cannot be written atomically, so the token goes first. A failure in
+	// between then signs the user out. In the other order, it would let the old token read values
+	// that were meant for the new one.
 	if to != from {
 		if err := a.kv.put(ctx, kindToken, string(id[:]), to[:], r.Deadline); err != nil {
 			return err
@@ -159,8 +160,8 @@ func (a *adapter) DeleteUser(ctx context.Context, userID string, keep ID) error 
 	if userID == "" {
 		return nil
 	}
-	// Naming a session that an earlier cut-off ended must not bring it back.
-	if _, err := a.header(ctx, keep); errors.Is(err, ErrNotFound) {
+	// If an earlier cut-off ended keep, exempting it from this one would bring it back.
+	if _, err := a.findLogin(ctx, keep); errors.Is(err, ErrNotFound) {
 		keep = ID{}
 	} else if err != nil {
 		return err

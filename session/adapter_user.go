@@ -8,17 +8,18 @@ import (
 	"time"
 )
 
-// What the adapter keeps for each user: a cut-off, which decides, and an index,
-// which only lists. Two servers can lose each other's writes to an index.
+// The adapter keeps two records for each user. The index lists the user's sessions, but two servers
+// can overwrite each other's changes to it, so it cannot be relied on to end them all. The cut-off
+// does that: every Find checks it.
 
-// A cutoff ends every session that was created before it, but for keep. A session
-// records the epoch that it saw, so the servers' clocks need not agree.
+// A cutoff ends every session that was created before it, except keep. Each has a random epoch, and
+// a session stores the epoch in force when it was created, so the servers' clocks need not agree.
 type cutoff struct {
 	epoch string // "" when there has been none
 	keep  ID
 }
 
-func (c cutoff) spares(epoch string, id ID) bool {
+func (c cutoff) allows(epoch string, id ID) bool {
 	return c.epoch == "" || c.epoch == epoch || c.keep == id
 }
 

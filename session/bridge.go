@@ -8,8 +8,13 @@ import (
 	"github.com/alexedwards/scs/v2"
 )
 
-// A sessionContext is what handlers are given. It has scs load the app's values when
-// they are first asked for, and again after signing in or out.
+// This file connects a Session to scs. scs keeps the app's values and writes the cookie, but it is
+// never given the real store, because it saves by upsert and so can bring back a session that has
+// ended. It gets the bridge instead, and the Session decides what is really read and written.
+
+// A sessionContext is the context that handlers are given. scs looks in it for the request's values.
+// They are loaded when scs first asks, and again after a sign-in or sign-out, so a request that uses
+// none does not pay for them.
 type sessionContext struct {
 	context.Context
 	session *Session
@@ -23,30 +28,30 @@ func (c *sessionContext) Value(key any) any {
 	case s.m.scsKey:
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		if s.loaded == nil {
-			_ = s.loadValues() // bind has seen that it cannot fail
+		if s.values == nil {
+			_ = s.loadValues() // cannot fail: setCurrent has already decoded any stored values
 		}
-		return s.loaded.Value(key)
+		return s.values.Value(key)
 	}
 	return c.Context.Value(key)
 }
 
-// A keySpy notes what a context is asked for.
-type keySpy struct {
+// A keyRecorder is a context that remembers the last key that it was asked for.
+type keyRecorder struct {
 	context.Context
 	key any
 }
 
-func (c *keySpy) Value(key any) any {
+func (c *keyRecorder) Value(key any) any {
 	c.key = key
 	return nil
 }
 
 // contextKeyOf returns the unexported key under which sm keeps a request's values.
 func contextKeyOf(sm *scs.SessionManager) any {
-	spy := &keySpy{Context: context.Background()}
-	_, _ = sm.Load(spy, "")
-	return spy.key
+	recorder := &keyRecorder{Context: context.Background()}
+	_, _ = sm.Load(recorder, "")
+	return recorder.key
 }
 
 // A loadContext hands the bridge the data that scs is to load.
@@ -55,8 +60,7 @@ type loadContext struct {
 	data []byte
 }
 
-// bridge is the store that scs sees. The Session has already read the record and
-// will decide what to write, so scs never reaches the real store unchecked.
+// bridge is the store that scs sees.
 type bridge struct{}
 
 var (
@@ -86,14 +90,15 @@ func (bridge) CommitCtx(ctx context.Context, token string, data []byte, deadline
 	if token != s.token {
 		return nil
 	}
-	if s.shortens(deadline) {
+	if s.shortensDeadline(deadline) {
 		return errSetDeadline
 	}
 	return s.write(token, data)
 }
 
-// DeleteCtx serves Destroy and RenewToken. Session.save tells them apart when the
-// response begins; after that no new token can be sent, so both end the session.
+// DeleteCtx is called by scs for both Destroy and RenewToken. Before the response begins it does
+// nothing, as Session.save will tell the two apart. After that a new token could not reach the
+// client, so either call ends the session.
 func (bridge) DeleteCtx(ctx context.Context, token string) error {
 	s := From(ctx)
 	if s == nil {
@@ -101,7 +106,7 @@ func (bridge) DeleteCtx(ctx context.Context, token string) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.sent || s.token == "" || token == "" {
+	if !s.responseBegun || s.token == "" || token == "" {
 		return nil
 	}
 	return s.m.delete(s.ctx.Context, s.record.ID)

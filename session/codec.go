@@ -31,9 +31,9 @@ const (
 	tagGob     = 11
 )
 
-// liveKey is among the values of every loaded session, and is never stored.
-// Destroy and RenewToken look the same from a store; only Destroy removes this.
-const liveKey = "__latchkey"
+// markerKey is added to the values of every loaded session, and is never stored. It shows whether
+// the app called Destroy or RenewToken, which look the same to a store: only Destroy removes it.
+const markerKey = "__latchkey"
 
 // codec is the scs.Codec. It writes the types that scs has getters for, and
 // []string, in a few bytes each; the rest go through gob, as they do in scs.
@@ -42,7 +42,7 @@ type codec struct{}
 
 func (codec) Encode(deadline time.Time, values map[string]any) ([]byte, error) {
 	b := appendTime([]byte{dataVersion}, deadline)
-	keys := slices.DeleteFunc(slices.Sorted(maps.Keys(values)), func(k string) bool { return k == liveKey })
+	keys := slices.DeleteFunc(slices.Sorted(maps.Keys(values)), func(k string) bool { return k == markerKey })
 	b = appendLength(b, len(keys))
 	for _, key := range keys {
 		var err error
@@ -95,7 +95,7 @@ func (codec) Decode(b []byte) (time.Time, map[string]any, error) {
 		return time.Time{}, nil, errCorrupt
 	}
 	deadline := in.time()
-	values := map[string]any{liveKey: true}
+	values := map[string]any{markerKey: true}
 	for range in.length() {
 		key := in.string()
 		values[key] = readValue(&in)
@@ -106,8 +106,9 @@ func (codec) Decode(b []byte) (time.Time, map[string]any, error) {
 	return deadline, values, nil
 }
 
-// holdsNothing reports whether b is sound and has no values, as for most sessions.
-func holdsNothing(b []byte) bool {
+// hasNoValues reports whether b is a valid encoding of no values. Most sessions have none, and
+// need not be decoded.
+func hasNoValues(b []byte) bool {
 	if len(b) == 0 || b[0] != dataVersion {
 		return false
 	}

@@ -30,7 +30,7 @@ func TestCodecRoundTrip(t *testing.T) {
 		t.Fatal(err)
 	}
 	gotDeadline, got, err := codec{}.Decode(b)
-	delete(got, liveKey)
+	delete(got, markerKey)
 	if err != nil || !gotDeadline.Equal(deadline) || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v at %v (%v), want %v", got, gotDeadline, err, want)
 	}
@@ -59,7 +59,7 @@ func FuzzCodec(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		deadline, values, err := codec{}.Decode(b)
-		if holdsNothing(b) && (err != nil || len(values) != 1) {
+		if hasNoValues(b) && (err != nil || len(values) != 1) {
 			t.Fatalf("said to hold nothing, but: %v, %v", values, err)
 		}
 		if err != nil {

@@ -46,7 +46,8 @@ func New(c Config) (*Manager, error) {
 	}
 	_, m.inMemory = m.store.(*MemoryStore)
 	// Not scs.New: it starts a goroutine that cannot be stopped without a data race.
-	// Its Lifetime decides nothing, and is long so that RenewToken never looks like SetDeadline.
+	// Records have their own deadlines, so this Lifetime ends no session. RenewToken resets scs's
+	// deadline to it, and it is the longest so that this is never mistaken for a shortening.
 	m.scs = &scs.SessionManager{
 		Lifetime: maxLifetime, Store: bridge{}, Codec: codec{}, ErrorFunc: c.ErrorHandler,
 		Cookie: scs.SessionCookie{
@@ -105,7 +106,7 @@ func (l Login) record() Record {
 	return Record{UserID: l.UserID, Stamp: l.Stamp, Address: clip(l.Address), UserAgent: clip(l.UserAgent)}
 }
 
-// create is the only way in which a session comes to be.
+// create stores a new session. Nothing else inserts one.
 func (m *Manager) create(ctx context.Context, r Record, lifetime time.Duration, values map[string]any) (string, Record, error) {
 	token, now := newToken(), time.Now().Truncate(time.Microsecond)
 	r.ID, r.TokenHash = idOf(token), hashOf(token)
@@ -183,7 +184,7 @@ func (m *Manager) End(ctx context.Context, id ID) error {
 		return err
 	}
 	if s := From(ctx); s != nil {
-		s.forget(id)
+		s.dropIfCurrent(id)
 	}
 	return nil
 }

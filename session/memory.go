@@ -24,7 +24,8 @@ type MemoryStore struct {
 	closed   bool
 }
 
-// An entry is packed, as there may be millions.
+// An entry holds a session in its marshalled form, which is smaller, as there may be millions. prev
+// and next link the sessions of one user.
 type entry struct {
 	packed     string // the marshalled Record
 	expires    int64
@@ -32,7 +33,7 @@ type entry struct {
 }
 
 func (e *entry) record() (r Record) {
-	_ = r.unmarshal(e.packed) // it never left this process
+	_ = r.unmarshal(e.packed) // cannot fail: pack wrote it
 	return r
 }
 

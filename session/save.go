@@ -15,15 +15,15 @@ type snapshot struct {
 	token    string // differs from Session.token after RenewToken
 	deadline time.Time
 	values   map[string]any
-	live     bool // not destroyed or cleared
+	intact   bool // the app has called neither Destroy nor Clear
 }
 
 func (s *Session) snapshot() snapshot {
 	ctx, sm := &s.ctx, s.m.scs
 	snap := snapshot{token: sm.Token(ctx), deadline: sm.Deadline(ctx), values: map[string]any{}}
 	for _, key := range sm.Keys(ctx) {
-		if key == liveKey {
-			snap.live = true
+		if key == markerKey {
+			snap.intact = true
 		} else {
 			snap.values[key] = sm.Get(ctx, key)
 		}
@@ -34,7 +34,7 @@ func (s *Session) snapshot() snapshot {
 // save stores the app's changes, if there are any.
 func (s *Session) save() error {
 	s.mu.Lock()
-	loaded := s.loaded
+	loaded := s.values
 	s.mu.Unlock()
 	if loaded == nil || s.m.scs.Status(loaded) == scs.Unmodified {
 		return nil
@@ -43,16 +43,16 @@ func (s *Session) save() error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.token != "" && snap.live {
+	if s.token != "" && snap.intact {
 		return s.update(snap)
 	}
-	if s.token != "" {
+	if s.token != "" { // the app destroyed the session; any values were put after that
 		if err := s.replace("", Record{}); err != nil {
 			return err
 		}
 	}
-	if len(snap.values) == 0 || s.bearer || s.sent {
-		return nil
+	if len(snap.values) == 0 || s.bearer || s.responseBegun {
+		return nil // nothing to keep, or no way to give the client a cookie for it
 	}
 	if snap.deadline.Before(time.Now().Add(s.m.config.Lifetime - time.Minute)) {
 		return errSetDeadline
@@ -64,22 +64,23 @@ func (s *Session) save() error {
 	return s.replace(token, r)
 }
 
-// A shorter deadline kept with the data could be undone by a slow request, and ignoring
-// the call would leave a session alive that the app believes has ended.
+// errSetDeadline fails a request that tries to shorten its session. The deadline would have to be
+// stored with the values, where a slower request could overwrite it. Ignoring the call instead would
+// leave a session alive that the app believes has ended.
 var errSetDeadline = errors.New("session: SetDeadline cannot shorten a session; set Config.Lifetime, or call Destroy")
 
 // update saves to a session that existed when the request began. If it has ended
 // or been given another token since, the changes are dropped.
 func (s *Session) update(snap snapshot) error {
-	if s.shortens(snap.deadline) {
+	if s.shortensDeadline(snap.deadline) {
 		return errSetDeadline
 	}
 	token := s.token
 	if snap.token != s.token && !s.bearer {
-		if s.sent {
-			return nil // the new token cannot be sent, and the old one must not get these values
+		if s.responseBegun {
+			return nil // too late to send a new token, and values meant for it must not be readable with the old one
 		}
-		token = renewed(token)
+		token = renewToken(token)
 	}
 	data, err := codec{}.Encode(s.record.Deadline, snap.values)
 	if err == nil {
@@ -87,16 +88,16 @@ func (s *Session) update(snap snapshot) error {
 	}
 	switch {
 	case err == nil:
-		s.bind(s.token, s.record) // so that only later changes are saved again
+		s.setCurrent(s.token, s.record) // so that only later changes are saved again
 	case errors.Is(err, ErrNotFound):
-		s.unbind()
+		s.becomeAnonymous()
 	default:
 		return err
 	}
 	return nil
 }
 
-func (s *Session) shortens(deadline time.Time) bool {
+func (s *Session) shortensDeadline(deadline time.Time) bool {
 	return deadline.Before(s.record.Deadline.Truncate(time.Microsecond))
 }
 
@@ -110,17 +111,17 @@ func (s *Session) write(token string, data []byte) error {
 		return s.m.store.Update(ctx, s.record.ID, s.record.TokenHash, hash, data)
 	})
 	if err == nil {
-		s.newCookie = s.newCookie || token != s.token
+		s.cookieChanged = s.cookieChanged || token != s.token
 		s.token, s.record.TokenHash, s.record.Data = token, hash, data
 	}
 	return err
 }
 
-// seal marks the response as begun, and adds the cookie if there is a new one.
-func (s *Session) seal(w http.ResponseWriter) {
+// sendCookie marks the response as begun, and adds the cookie if there is a new one.
+func (s *Session) sendCookie(w http.ResponseWriter) {
 	s.mu.Lock()
-	s.sent = true
-	send, token, remember, expires := s.newCookie, s.token, s.record.Remember, s.record.Deadline
+	s.responseBegun = true
+	send, token, remember, expires := s.cookieChanged, s.token, s.record.Remember, s.record.Deadline
 	s.mu.Unlock()
 	if send {
 		sm := *s.m.scs

@@ -13,15 +13,15 @@ type Session struct {
 	ctx    sessionContext
 	writer writer
 
-	// scs calls the bridge under its own lock and the bridge takes mu, so scs
-	// must not be called on ctx under mu.
-	mu        sync.Mutex
-	token     string // "" when there is no session
-	record    Record
-	loaded    context.Context // holds scs's values; nil until they are needed
-	bearer    bool            // the client holds a token, not a cookie
-	newCookie bool            // the client's cookie must be set to token, or removed
-	sent      bool            // the response has begun: too late for a cookie
+	// mu guards the fields below. Do not pass ctx to scs while holding it: ctx.Value and the bridge
+	// both take mu, so that would deadlock.
+	mu            sync.Mutex
+	token         string // "" when there is no session
+	record        Record
+	values        context.Context // holds scs's values; nil until they are needed
+	bearer        bool            // the client holds a token, not a cookie
+	cookieChanged bool            // the client's cookie must be set to token, or removed
+	responseBegun bool            // the response has begun: too late for a cookie
 }
 
 // Format implements [fmt.Formatter], without the token.
@@ -48,7 +48,7 @@ func (s *Session) Record() Record {
 	return s.record
 }
 
-var errSent = errors.New("session: the response has begun, so no cookie can be set; sign in before writing")
+var errResponseBegun = errors.New("session: the response has begun, so no cookie can be set; sign in before writing")
 
 // A Ticket stands for a session that this process started. It cannot be made from
 // anything that a client sends.
@@ -69,8 +69,8 @@ func (s *Session) Start(l Login) (Ticket, error) {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.sent {
-		return Ticket{}, errSent
+	if s.responseBegun {
+		return Ticket{}, errResponseBegun
 	}
 	if s.record.UserID != "" && s.record.UserID != l.UserID {
 		values = nil
@@ -99,8 +99,8 @@ func (s *Session) Resume(t Ticket) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.sent {
-		return errSent
+	if s.responseBegun {
+		return errResponseBegun
 	}
 	return s.replace(token, r)
 }
@@ -120,25 +120,25 @@ func (s *Session) replace(token string, r Record) error {
 			return err
 		}
 	}
-	s.bind(token, r)
+	s.setCurrent(token, r)
 	s.bearer = s.bearer && token == ""
-	s.newCookie = !s.bearer
+	s.cookieChanged = !s.bearer
 	return nil
 }
 
-// forget goes on as anonymous if id, which has ended, is the current session.
-// The cookie is left: another response may just have set a newer one.
-func (s *Session) forget(id ID) {
+// dropIfCurrent makes the request anonymous if id, which has ended, is its session. It does not
+// remove the cookie, because another response may just have replaced it with a live one.
+func (s *Session) dropIfCurrent(id ID) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.record.ID == id {
-		s.unbind()
+		s.becomeAnonymous()
 	}
 }
 
-func (s *Session) unbind() {
-	s.bind("", Record{})
-	s.newCookie = false
+func (s *Session) becomeAnonymous() {
+	s.setCurrent("", Record{})
+	s.cookieChanged = false
 }
 
 func (s *Session) load(token string) error {
@@ -147,23 +147,23 @@ func (s *Session) load(token string) error {
 	}
 	r, err := s.m.find(s.ctx.Context, token, s.bearer)
 	if err == nil {
-		s.bind(token, r)
+		s.setCurrent(token, r)
 	} else if !errors.Is(err, ErrNotFound) {
 		return err
 	}
 	return nil
 }
 
-// bind makes r the current session. A record whose values cannot be decoded is no
-// session, so any that it has are decoded now.
-func (s *Session) bind(token string, r Record) {
-	s.token, s.record, s.loaded = token, r, nil
-	if token != "" && !holdsNothing(r.Data) && s.loadValues() != nil {
-		s.unbind()
+// setCurrent makes r the request's session. Any values that it has are decoded at once, because a
+// session with damaged values must count as no session before a handler relies on it.
+func (s *Session) setCurrent(token string, r Record) {
+	s.token, s.record, s.values = token, r, nil
+	if token != "" && !hasNoValues(r.Data) && s.loadValues() != nil {
+		s.becomeAnonymous()
 	}
 }
 
 func (s *Session) loadValues() (err error) {
-	s.loaded, err = s.m.scs.Load(loadContext{context.Background(), s.record.Data}, s.token)
+	s.values, err = s.m.scs.Load(loadContext{context.Background(), s.record.Data}, s.token)
 	return err
 }

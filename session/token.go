@@ -47,7 +47,7 @@ func newToken() string {
 	return base64.RawURLEncoding.EncodeToString(b[:])
 }
 
-func renewed(token string) string { return token[:selectorLength] + newToken()[selectorLength:] }
+func renewToken(token string) string { return token[:selectorLength] + newToken()[selectorLength:] }
 
 func hashOf(token string) TokenHash {
 	var buf [tokenLength]byte

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// The fields that records and values are made of.
+// This file writes and reads the integers, times and strings that the stored formats are made of.
 
 func appendInt(b []byte, n int64) []byte { return binary.AppendVarint(b, n) }
 

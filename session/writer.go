@@ -9,8 +9,8 @@ import (
 	"slices"
 )
 
-// errReplaced is what a handler's writes return once a 503 has taken their place.
-var errReplaced = errors.New("session: the session could not be saved, so the response was replaced")
+// errNotSaved is what a handler's writes return once a 503 has taken their place.
+var errNotSaved = errors.New("session: the session could not be saved, so the response was replaced")
 
 // writer saves the session just before the response begins.
 type writer struct {
@@ -33,7 +33,8 @@ var successHeaders = []string{
 	"Cache-Control", "Content-Length", "Content-Type", "Content-Encoding", "Content-Disposition", "Content-Range",
 }
 
-// begin reports whether the handler's response may go out.
+// begin saves the session and sets its cookie, once. It reports whether the handler's response may
+// go out; if not, an error has been sent in its place.
 func (w *writer) begin() bool {
 	if w.begun {
 		return !w.failed
@@ -44,23 +45,24 @@ func (w *writer) begin() bool {
 		for _, name := range successHeaders {
 			w.Header().Del(name)
 		}
-		w.session.seal(w.ResponseWriter) // a token that has replaced the client's must still go out
+		w.session.sendCookie(w.ResponseWriter) // a token that has replaced the client's must still go out
 		w.session.m.config.ErrorHandler(w.ResponseWriter, w.request, err)
 		return false
 	}
 	vary(w.Header())
-	w.session.seal(w.ResponseWriter)
+	w.session.sendCookie(w.ResponseWriter)
 	return true
 }
 
-// saveLate stores what changed after the response began. After a panic it keeps only a
-// sign-out. Nothing more can be said to the client, so an error is only logged.
+// saveLate runs when the handler is over, and stores what changed after the response began. If the
+// handler panicked before that, its changes may be half made, so only a sign-out is stored. It is too
+// late to tell the client of an error, so one is only logged.
 func (w *writer) saveLate() {
 	s := w.session
 	s.mu.Lock()
-	s.sent = true
+	s.responseBegun = true
 	s.mu.Unlock()
-	if w.failed || (!w.begun && s.snapshot().live) {
+	if w.failed || (!w.begun && s.snapshot().intact) {
 		return
 	}
 	if err := s.save(); err != nil {
@@ -77,15 +79,15 @@ func (w *writer) WriteHeader(code int) {
 
 func (w *writer) Write(b []byte) (int, error) {
 	if !w.begin() {
-		return 0, errReplaced
+		return 0, errNotSaved
 	}
 	return w.ResponseWriter.Write(b)
 }
 
-// ReadFrom keeps sendfile in reach.
+// ReadFrom lets net/http use sendfile through this writer.
 func (w *writer) ReadFrom(r io.Reader) (int64, error) {
 	if !w.begin() {
-		return 0, errReplaced
+		return 0, errNotSaved
 	}
 	return io.Copy(w.ResponseWriter, r)
 }
@@ -96,7 +98,7 @@ func (w *writer) FlushError() error {
 	ok := w.begin()
 	err := http.NewResponseController(w.ResponseWriter).Flush()
 	if !ok {
-		return errReplaced
+		return errNotSaved
 	}
 	return err
 }
@@ -104,7 +106,7 @@ func (w *writer) FlushError() error {
 func (w *writer) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	before := len(w.Header()["Set-Cookie"])
 	if !w.begin() {
-		return nil, nil, errReplaced
+		return nil, nil, errNotSaved
 	}
 	unsent := slices.Clone(w.Header()["Set-Cookie"][before:])
 	conn, rw, err := http.NewResponseController(w.ResponseWriter).Hijack()
