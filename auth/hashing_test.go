@@ -92,7 +92,7 @@ func TestTheQueueIsBoundedAndDropsThoseWhoLeave(t *testing.T) {
 }
 
 // The encoder takes a set time per format on a fake clock. BenchmarkFailureTimes in
-// internal/bench measures real hashes.
+// internal/interop/bench measures real hashes.
 func TestFailuresTakeTheSameTime(t *testing.T) {
 	const hash, current = 100 * time.Millisecond, 105 * time.Millisecond
 	middling, _ := passwordenc.Bcrypt{Cost: 4}.Encode(password)

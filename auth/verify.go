@@ -191,7 +191,7 @@ func (v *verifier) storeRehash(r *http.Request, c credentials, account Account, 
 	// hash, and ends at its first request.
 	latest, err := v.accounts.byID(ctx, account.ID)
 	if err != nil || latest.PasswordHash == account.PasswordHash {
-		return account, nil //nolint:nilerr // the password was right
+		return account, nil // the password was right
 	}
 	slot, err := v.hashes.Acquire(ctx, account.ID, latest.PasswordHash)
 	if err != nil {

@@ -1,9 +1,7 @@
 package storetest_test
 
 import (
-	"net/http"
 	"path/filepath"
-	"sync"
 	"testing"
 
 	"github.com/latchkey-go/latchkey/internal/testdb"
@@ -52,57 +50,13 @@ var connectors = map[string]func(*testing.T) connector{
 			return store
 		}
 	},
-	"adapter": func(t *testing.T) connector {
-		server := testdb.Redis(t)
-		return func() session.Store { return adaptedRedis(t, server) }
-	},
 }
 
-// In each round both servers load the session, and then one signs out while the other
-// writes a value and, every other round, renews the token.
 func TestSignOutRacingWritesOnTwoServers(t *testing.T) {
 	for name, open := range connectors {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			connect, meet := open(t), make(chan bool)
-			a, b := racingServer(t, connect(), meet).Client(), racingServer(t, connect(), meet).Client()
-			for round := 0; round < 1000 && !t.Failed(); round++ {
-				a.Get("/in").Want(200)
-				b.SetCookie(a.Cookie())
-				var both sync.WaitGroup
-				both.Go(func() { a.Get([]string{"/write", "/write?renew"}[round%2]).Want(200) })
-				b.Get("/out").Want(200)
-				both.Wait()
-				a.Get("/").Want(401)
-			}
+			testserver.RaceSignOut(t, open(t))
 		})
 	}
-}
-
-func racingServer(t *testing.T, store session.Store, meet chan bool) *testserver.Server {
-	m, err := session.New(session.Config{Store: store})
-	must(t, err)
-	return testserver.New(t, m.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, s := r.Context(), session.From(r.Context())
-		var err error
-		switch r.URL.Path {
-		case "/in":
-			_, err = s.Start(session.Login{UserID: "ana"})
-		case "/out":
-			<-meet
-			err = s.End()
-		case "/write":
-			meet <- true
-			if m.SCS().Put(ctx, "v", "late"); r.URL.RawQuery != "" {
-				err = m.SCS().RenewToken(ctx)
-			}
-		default:
-			if s.Record().UserID == "" {
-				w.WriteHeader(http.StatusUnauthorized)
-			}
-		}
-		if err != nil {
-			t.Error(err)
-		}
-	})))
 }

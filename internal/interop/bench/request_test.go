@@ -186,8 +186,8 @@ func BenchmarkSignedIn(b *testing.B) {
 func TestSignedInRequestAllocations(t *testing.T) {
 	ours := latchkeyRouter(t, auth.Config{Users: memoryUsers(t), Basic: true})
 	for name, s := range map[string]subject{"cookie": signedInBy(t, ours), "bearer": byBearer(t, ours)} {
-		if n := testing.AllocsPerRun(200, s.requester(t)); n > 25 {
-			t.Errorf("%s: %v allocations, want at most 25", name, n)
+		if n := testing.AllocsPerRun(200, s.requester(t)); n > 7 {
+			t.Errorf("%s: %v allocations, want at most 7", name, n)
 		}
 	}
 }
