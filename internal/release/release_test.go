@@ -1,6 +1,7 @@
 package release
 
 import (
+	"io/fs"
 	"net"
 	"os"
 	"os/exec"
@@ -81,19 +82,35 @@ func TestImportsPointOneWay(t *testing.T) {
 	}
 }
 
-func TestDocsNameOnlyWhatExists(t *testing.T) {
-	var tests strings.Builder
-	for dir := range strings.Lines(goCommand(t, "list", "-f", "{{.Dir}}", "./...")) {
-		files, _ := filepath.Glob(filepath.Join(strings.TrimSpace(dir), "*_test.go"))
-		for _, file := range files {
-			tests.WriteString(read(t, file))
-		}
-	}
+func manual() []string {
 	pages, _ := filepath.Glob(root + "/docs/*.md")
-	for _, page := range append(pages, root+"/README.md") {
+	return append(pages, root+"/README.md")
+}
+
+// testSources returns the text of every test file, in both modules.
+func testSources(t *testing.T) string {
+	var tests strings.Builder
+	must(t, filepath.WalkDir(root, func(path string, _ fs.DirEntry, err error) error {
+		if strings.HasSuffix(path, "_test.go") {
+			tests.WriteString(read(t, path))
+		}
+		return err
+	}))
+	return tests.String()
+}
+
+func TestUsersDoNotSeePeersInGoMod(t *testing.T) {
+	if peer := regexp.MustCompile(`gorilla|redigo|scs/\w+store|gin-gonic|labstack|go-sqlite3|lib/pq`).FindString(read(t, root+"/go.mod")); peer != "" {
+		t.Errorf("go.mod requires %s; tests that need it belong in internal/interop", peer)
+	}
+}
+
+func TestDocsNameOnlyWhatExists(t *testing.T) {
+	tests := testSources(t)
+	for _, page := range manual() {
 		text := read(t, page)
 		for _, m := range regexp.MustCompile("`((?:Test|Benchmark|Fuzz)\\w+)`").FindAllStringSubmatch(text, -1) {
-			if !strings.Contains(tests.String(), "func "+m[1]+"(") {
+			if !strings.Contains(tests, "func "+m[1]+"(") {
 				t.Errorf("%s: there is no %s", page, m[1])
 			}
 		}
