@@ -31,17 +31,17 @@ import (
 // safe for concurrent use.
 type Auth struct {
 	// Auth only hands each call to the part whose job it is.
-	accounts   *accounts        // accounts.go: reads and writes the UserStore
-	sessions   *session.Manager // keeps the sessions
-	verifier   *verifier        // verify.go: checks a password
-	issuer     *issuer          // issue.go: issues sessions and tokens
-	identifier *identifier      // identify.go: works out who a request is from
-	passwords  *passwords       // password.go: sets and changes passwords
-	revoker    *revoker         // sessions.go: lists and ends sessions
-	origins    originCheck      // origin.go: refuses cross-origin requests
-	site       *site            // paths.go: knows where the handlers are
-	forms      formReader       // form.go: reads and validates what is posted
-	responder  *responder       // respond.go: answers with a page, a redirect or JSON
+	accounts  *accounts        // accounts.go: reads and writes the UserStore
+	sessions  *session.Manager // keeps the sessions
+	verifier  *verifier        // verify.go: checks a password
+	issuer    *issuer          // issue.go: issues sessions and tokens
+	callers   *callerResolver  // identify.go: works out who a request is from
+	passwords *passwords       // password.go: sets and changes passwords
+	control   *sessionControl  // sessions.go: lists and ends sessions
+	origins   originCheck      // origin.go: refuses cross-origin requests
+	site      *site            // paths.go: knows where the handlers are
+	forms     formReader       // form.go: reads and validates what is posted
+	responder *responder       // respond.go: answers with a page, a redirect or JSON
 
 	wellKnown *wellknown.Handler // nil if there is no page to lead to
 }
@@ -87,11 +87,11 @@ func New(c Config) (*Auth, error) {
 		rehash: !c.DisableRehash && a.accounts.updater != nil,
 	}
 	a.issuer = &issuer{sessions: a.sessions, addresses: addresses, throttle: guesses, events: events, maxSessions: c.MaxSessions}
-	a.identifier = &identifier{origins: a.origins, accounts: a.accounts, sessions: a.sessions, events: events}
+	a.callers = &callerResolver{origins: a.origins, accounts: a.accounts, sessions: a.sessions, events: events}
 	if c.Basic {
-		a.identifier.basic = &basicAuth{verifier: a.verifier, issuer: a.issuer, cache: newBasicCache(), maxWait: c.Hashing.MaxWait}
+		a.callers.basic = &basicAuth{verifier: a.verifier, issuer: a.issuer, cache: newBasicCache(), maxWait: c.Hashing.MaxWait}
 	}
-	a.revoker = &revoker{accounts: a.accounts, sessions: a.sessions, events: events}
+	a.control = &sessionControl{accounts: a.accounts, sessions: a.sessions, events: events}
 	a.passwords = &passwords{
 		policy: c.Policy, hashes: hashes, accounts: a.accounts, sessions: a.sessions, verifier: a.verifier, issuer: a.issuer, events: events,
 	}

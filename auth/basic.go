@@ -43,7 +43,8 @@ func (b *basicAuth) signIn(r *http.Request, state *requestState, c credentials) 
 	defer unlock()
 
 	entry, ticket := b.cache.get(client)
-	account, cached, err := b.checkPassword(r, c, entry)
+	c.cached = b.cache.compare(entry, c.password)
+	account, err := b.verifier.checkPassword(r, c)
 	if errors.Is(err, ErrInvalidCredentials) {
 		return nil
 	} else if err != nil {
@@ -52,7 +53,7 @@ func (b *basicAuth) signIn(r *http.Request, state *requestState, c credentials) 
 	if !entry.isFor(account) {
 		entry, ticket = basicEntry{userID: account.ID, stamp: account.stamp()}, session.Ticket{}
 	}
-	if !cached {
+	if !c.cached.accepts(account) {
 		entry.password, entry.verifiedAt = b.cache.digest(c.password), time.Now()
 	}
 
@@ -65,47 +66,6 @@ func (b *basicAuth) signIn(r *http.Request, state *requestState, c credentials) 
 	b.cache.put(client, entry)
 	state.principal.Store(&principal{account.User, entry.verifiedAt})
 	return nil
-}
-
-// checkPassword is the verifier's, with a shortcut for the password that entry remembers. The
-// shortcut skips only the hash. Whatever it cannot accept goes to the verifier.
-func (b *basicAuth) checkPassword(r *http.Request, c credentials, entry basicEntry) (account Account, cached bool, err error) {
-	account, guess, err := b.checkAllButPassword(r, c, entry)
-	if err != nil {
-		return Account{}, false, err
-	}
-	if guess != nil && b.cache.hasPassword(entry, c.password) {
-		return account, true, nil
-	}
-	account, err = b.verifier.checkPassword(r, c)
-	if guess != nil && err != nil && !errors.Is(err, ErrInvalidCredentials) && !errors.Is(err, ErrThrottled) {
-		// The verifier never got to count this guess: the queue was full, say, or the client hung up.
-		// But the right password would have been accepted at once, so the client has learnt that this
-		// one is wrong, and it must count.
-		err = errors.Join(asLimitRefusal(guess.Count(r.Context())), err)
-	}
-	return account, false, err
-}
-
-// checkAllButPassword returns a guess only if the shortcut applies: entry is fresh, its account is
-// unchanged, and neither the cross-origin check nor the throttle objects.
-func (b *basicAuth) checkAllButPassword(r *http.Request, c credentials, entry basicEntry) (Account, *throttle.Guess, error) {
-	if time.Since(entry.verifiedAt) >= basicCacheTime {
-		return Account{}, nil, nil
-	}
-	if err := b.verifier.origins.check(r); err != nil {
-		return Account{}, nil, err
-	}
-	began := time.Now()
-	account, err := b.verifier.findAccount(r.Context(), c)
-	if err != nil || !entry.isFor(account) {
-		return Account{}, nil, err
-	}
-	guess, err := b.verifier.checkThrottle(r, c, account)
-	if err != nil {
-		return Account{}, nil, b.verifier.turnAway(r, began, Event{Method: MethodBasic, User: account.User}, err)
-	}
-	return account, guess, nil
 }
 
 // resumeOrStart resumes the session of ticket if it still exists, and otherwise starts one.

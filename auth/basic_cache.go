@@ -50,9 +50,23 @@ func (c *basicCache) digest(password string) []byte {
 	return mac.Sum(nil)
 }
 
-func (c *basicCache) hasPassword(e basicEntry, password string) bool {
-	return hmac.Equal(e.password, c.digest(password))
+// A cachedResult says how a password compares with one that was verified a moment ago. The zero
+// value knows nothing of any account.
+type cachedResult struct {
+	entry basicEntry
+	same  bool
 }
+
+func (c *basicCache) compare(e basicEntry, password string) cachedResult {
+	same := hmac.Equal(e.password, c.digest(password))
+	if time.Since(e.verifiedAt) >= basicCacheTime {
+		return cachedResult{}
+	}
+	return cachedResult{e, same}
+}
+
+func (r cachedResult) accepts(account Account) bool { return r.entry.isFor(account) && r.same }
+func (r cachedResult) rejects(account Account) bool { return r.entry.isFor(account) && !r.same }
 
 // get returns a client's entry, and the ticket of its session if that is still shared.
 func (c *basicCache) get(client string) (basicEntry, session.Ticket) {

@@ -137,3 +137,16 @@ func TestAHugeBasicNameIsCheap(t *testing.T) {
 		t.Errorf("%d bytes were allocated", used)
 	}
 }
+
+// Extra work for a client that is in the cache would show, by its time, that the account is in use.
+func TestAWrongBasicPasswordCostsOneLookupCachedOrNot(t *testing.T) {
+	users := new(table)
+	a := newApp(t, withBasic, users.option)
+	a.Client().Get("/me", anaBasic).Want(200)
+	for _, name := range []string{"ana", "ben", "nobody"} {
+		users.lookups.Store(0)
+		if a.Client().Get("/me", testserver.Basic(name, "wrong")).Want(401); users.lookups.Load() != 1 {
+			t.Errorf("%s: %d lookups", name, users.lookups.Load())
+		}
+	}
+}

@@ -15,7 +15,7 @@ func (a *Auth) Require(next http.Handler) http.Handler {
 // RequireAPI is [Auth.Require] for routes that never redirect: even a browser's
 // navigation gets 401 and JSON.
 func (a *Auth) RequireAPI(next http.Handler) http.Handler {
-	return a.guard(next, a.responder.errorJSON, nil)
+	return a.guard(next, a.responder.writeErrorJSON, nil)
 }
 
 // RequireRole is [Auth.Require] for users who have role, or any one of others.
@@ -37,7 +37,7 @@ func (a *Auth) RequireRole(role string, others ...string) func(http.Handler) htt
 // password and then comes back. Other clients get 403 with the code "confirmation_required".
 func (a *Auth) RequireRecent(maxAge time.Duration) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
-		return a.guard(next, a.Error, func(r *http.Request, state *requestState) error { return a.identifier.checkRecent(r, state, maxAge) })
+		return a.guard(next, a.Error, func(r *http.Request, state *requestState) error { return a.callers.checkRecent(r, state, maxAge) })
 	}
 }
 

@@ -30,9 +30,9 @@ func (h changePasswordHandler) get(w http.ResponseWriter, r *http.Request, state
 	}
 	switch {
 	case err != nil:
-		h.errorOnPage(w, r, err, page.ChangePassword, Page{})
+		h.writeErrorOnPage(w, r, err, page.ChangePassword, Page{})
 	case h.passwords.accounts.updater == nil:
-		h.error(w, r, ErrReadOnly)
+		h.writeError(w, r, ErrReadOnly)
 	default:
 		h.pages.render(w, r, http.StatusOK, page.ChangePassword, data)
 	}
@@ -55,7 +55,7 @@ func (h changePasswordHandler) post(w http.ResponseWriter, r *http.Request, stat
 			data.ErrorField = "new_password"
 		}
 	}
-	h.errorOnPage(w, r, err, page.ChangePassword, data)
+	h.writeErrorOnPage(w, r, err, page.ChangePassword, data)
 }
 
 func (h changePasswordHandler) change(w http.ResponseWriter, r *http.Request, state *requestState) error {

@@ -28,7 +28,7 @@ type confirmPasswordHandler struct {
 func (h confirmPasswordHandler) get(w http.ResponseWriter, r *http.Request, state *requestState) {
 	user, err := state.user()
 	if err != nil {
-		h.errorOnPage(w, r, err, page.ConfirmPassword, Page{})
+		h.writeErrorOnPage(w, r, err, page.ConfirmPassword, Page{})
 		return
 	}
 	next := web.LocalURL(r.URL.Query().Get("next"))
@@ -47,7 +47,7 @@ func (h confirmPasswordHandler) post(w http.ResponseWriter, r *http.Request, sta
 		err = h.confirm(r, state, fields)
 	}
 	if err != nil {
-		h.errorOnPage(w, r, err, page.ConfirmPassword, data)
+		h.writeErrorOnPage(w, r, err, page.ConfirmPassword, data)
 		return
 	}
 	succeed(w, r, cmp.Or(data.Next, h.site.links(r).Home))

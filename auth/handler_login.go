@@ -61,7 +61,7 @@ func (h loginHandler) post(w http.ResponseWriter, r *http.Request, state *reques
 	next := cmp.Or(data.Next, h.site.links(r).Home)
 	switch {
 	case err != nil:
-		h.errorOnPage(w, r, err, page.Login, data)
+		h.writeErrorOnPage(w, r, err, page.Login, data)
 	case web.WantsJSON(r):
 		writeJSON(w, http.StatusOK, loginBody{user.Username, append([]string{}, user.Roles...), next})
 	case h.origins.MayDropCookie(r):

@@ -6,7 +6,7 @@ import "net/http"
 // token. A form gets 303 to the login page, and anything else 204.
 func (a *Auth) LogoutHandler() http.Handler {
 	return a.endpoint(a.site.paths.Logout, nil, func(w http.ResponseWriter, r *http.Request, state *requestState) {
-		if err := a.revoker.signOut(r, state); err != nil {
+		if err := a.control.signOut(r, state); err != nil {
 			a.Error(w, r, err)
 			return
 		}

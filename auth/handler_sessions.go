@@ -18,14 +18,14 @@ const confirmToEndWithin = 5 * time.Minute
 // with end set to a session's id, or to "others", ends those (form 303, JSON 204),
 // and asks for the password if it was last given over five minutes ago.
 func (a *Auth) SessionsHandler() http.Handler {
-	h := sessionsHandler{a.responder, a.identifier, a.revoker}
+	h := sessionsHandler{a.responder, a.callers, a.control}
 	return a.endpoint(a.site.paths.Sessions, h.get, h.post)
 }
 
 type sessionsHandler struct {
 	*responder
-	identifier *identifier
-	revoker    *revoker
+	callers *callerResolver
+	control *sessionControl
 }
 
 type sessionsBody struct {
@@ -36,11 +36,11 @@ func (h sessionsHandler) get(w http.ResponseWriter, r *http.Request, state *requ
 	user, err := state.user()
 	data := Page{Username: user.Username}
 	if err == nil {
-		data.Sessions, err = h.revoker.list(r.Context(), user.ID)
+		data.Sessions, err = h.control.list(r.Context(), user.ID)
 	}
 	switch {
 	case err != nil:
-		h.error(w, r, err)
+		h.writeError(w, r, err)
 	case !web.ExpectsPage(r):
 		writeJSON(w, http.StatusOK, sessionsBody{data.Sessions})
 	default:
@@ -57,7 +57,7 @@ func (h sessionsHandler) post(w http.ResponseWriter, r *http.Request, state *req
 	case errors.Is(err, errConfirmationRequired) && !web.WantsJSON(r):
 		web.Redirect(w, r, web.WithNext(h.site.links(r).ConfirmPassword, h.site.formAction(r)))
 	case err != nil:
-		h.error(w, r, err)
+		h.writeError(w, r, err)
 	default:
 		succeed(w, r, h.site.formAction(r)+"?ended")
 	}
@@ -78,13 +78,13 @@ func (h sessionsHandler) end(w http.ResponseWriter, r *http.Request, state *requ
 		return refuse(http.StatusBadRequest, "end_invalid")
 	}
 	if !others && id == state.session.Record().ID {
-		return h.revoker.signOut(r, state)
+		return h.control.signOut(r, state)
 	}
-	if err := h.identifier.checkRecent(r, state, confirmToEndWithin); err != nil {
+	if err := h.callers.checkRecent(r, state, confirmToEndWithin); err != nil {
 		return err
 	}
 	if others {
-		return h.revoker.endOthers(r, state)
+		return h.control.endOthers(r, state)
 	}
-	return h.revoker.endOne(state, user.ID, id)
+	return h.control.endOne(state, user.ID, id)
 }

@@ -28,7 +28,7 @@ type tokenBody struct {
 func (h tokenHandler) post(w http.ResponseWriter, r *http.Request, _ *requestState) {
 	body, err := h.issue(w, r)
 	if err != nil {
-		h.errorJSON(w, r, err)
+		h.writeErrorJSON(w, r, err)
 		return
 	}
 	writeJSON(w, http.StatusOK, body)

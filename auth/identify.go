@@ -9,8 +9,8 @@ import (
 	"github.com/latchkey-go/latchkey/session"
 )
 
-// An identifier works out who a request is from.
-type identifier struct {
+// A callerResolver works out who a request is from.
+type callerResolver struct {
 	origins  originCheck
 	accounts *accounts
 	sessions *session.Manager
@@ -20,24 +20,24 @@ type identifier struct {
 
 // identify sets the principal of state, from its session or from Basic credentials. It leaves an
 // anonymous request as it is.
-func (i *identifier) identify(r *http.Request, state *requestState) error {
+func (res *callerResolver) identify(r *http.Request, state *requestState) error {
 	record := state.session.Record()
 	if hasCookie := record.ID != (session.ID{}) && !record.Bearer; hasCookie {
-		if err := i.origins.check(r); err != nil {
+		if err := res.origins.check(r); err != nil {
 			return err
 		}
-		if i.basic != nil {
-			i.basic.cache.stopSharing(record.ID)
+		if res.basic != nil {
+			res.basic.cache.stopSharing(record.ID)
 		}
 	}
 	if record.UserID != "" {
-		if err := i.checkSession(r, state, &record); err != nil {
+		if err := res.checkSession(r, state, &record); err != nil {
 			return err
 		}
 	}
-	if c, ok := i.basicCredentials(r); ok {
+	if c, ok := res.basicCredentials(r); ok {
 		if p := state.principal.Load(); p == nil || username.Key(p.user.Username) != username.Key(c.username) {
-			return i.basic.signIn(r, state, c)
+			return res.basic.signIn(r, state, c)
 		}
 	}
 	return nil
@@ -45,8 +45,8 @@ func (i *identifier) identify(r *http.Request, state *requestState) error {
 
 // checkSession accepts a session if its account still exists, is enabled and has the same password.
 // Otherwise it ends the session.
-func (i *identifier) checkSession(r *http.Request, state *requestState, record *session.Record) error {
-	account, err := i.accounts.forSession(state, record.UserID, record.Stamp)
+func (res *callerResolver) checkSession(r *http.Request, state *requestState, record *session.Record) error {
+	account, err := res.accounts.forSession(state, record.UserID, record.Stamp)
 	var reason Reason
 	switch {
 	case errors.Is(err, ErrNoUser):
@@ -62,23 +62,23 @@ func (i *identifier) checkSession(r *http.Request, state *requestState, record *
 		state.principal.Store(&state.principalSpace)
 		return nil
 	}
-	if err := i.sessions.End(state, record.ID); err != nil {
+	if err := res.sessions.End(state, record.ID); err != nil {
 		return err
 	}
 	account.ID = record.UserID
-	i.events.reportRequest(r, Event{Kind: EventRevoked, Reason: reason, User: account.User, Session: record.ID})
+	res.events.reportRequest(r, Event{Kind: EventRevoked, Reason: reason, User: account.User, Session: record.ID})
 	return nil
 }
 
 // checkRecent refuses a signed-in user who last proved who they are more than maxAge ago.
-func (i *identifier) checkRecent(r *http.Request, state *requestState, maxAge time.Duration) error {
+func (res *callerResolver) checkRecent(r *http.Request, state *requestState, maxAge time.Duration) error {
 	before := state.principal.Load()
 	if time.Since(before.authenticatedAt) <= maxAge {
 		return nil
 	}
 	// A client that sends Basic beside its cookie has given the password already.
-	if c, ok := i.basicCredentials(r); ok && state.auth != nil {
-		if err := i.basic.signIn(r, state, c); err != nil {
+	if c, ok := res.basicCredentials(r); ok && state.auth != nil {
+		if err := res.basic.signIn(r, state, c); err != nil {
 			return err
 		}
 		if p := state.principal.Load(); p != nil && p.user.ID == before.user.ID && time.Since(p.authenticatedAt) <= maxAge {
@@ -88,8 +88,8 @@ func (i *identifier) checkRecent(r *http.Request, state *requestState, maxAge ti
 	return errConfirmationRequired
 }
 
-func (i *identifier) basicCredentials(r *http.Request) (credentials, bool) {
-	if i.basic == nil || r.Header["Authorization"] == nil {
+func (res *callerResolver) basicCredentials(r *http.Request) (credentials, bool) {
+	if res.basic == nil || r.Header["Authorization"] == nil {
 		return credentials{}, false
 	}
 	name, password, ok := r.BasicAuth()

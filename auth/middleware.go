@@ -29,7 +29,7 @@ func (a *Auth) Middleware(next http.Handler) http.Handler {
 			return
 		}
 		setContext(r, state) // r is the session middleware's own copy, so it is ours to change
-		if err := a.identifier.identify(r, state); err != nil {
+		if err := a.callers.identify(r, state); err != nil {
 			a.Error(w, r, err)
 			return
 		}

@@ -21,7 +21,7 @@ import (
 // sent to the login page and back, HTMX gets HX-Redirect, and the rest get 401. Any
 // other error is logged and gives 503.
 func (a *Auth) Error(w http.ResponseWriter, r *http.Request, err error) {
-	a.responder.error(w, r, err)
+	a.responder.writeError(w, r, err)
 }
 
 // A responder answers a request in the form that suits its client: a page, a redirect or JSON.
@@ -37,13 +37,13 @@ func newResponder(c Config, site *site) (*responder, error) {
 	return &responder{site: site, pages: pages, logger: c.Logger, offerBasic: c.Basic}, err
 }
 
-// error answers with the error page, a redirect or JSON.
-func (p *responder) error(w http.ResponseWriter, r *http.Request, err error) {
-	p.errorOnPage(w, r, err, page.Error, Page{})
+// writeError answers with the error page, a redirect or JSON.
+func (p *responder) writeError(w http.ResponseWriter, r *http.Request, err error) {
+	p.writeErrorOnPage(w, r, err, page.Error, Page{})
 }
 
-// errorOnPage is error for a handler with a form: a browser is shown that form again, filled from data.
-func (p *responder) errorOnPage(w http.ResponseWriter, r *http.Request, err error, name page.Name, data Page) {
+// writeErrorOnPage is writeError for a handler with a form: a browser is shown that form again, filled from data.
+func (p *responder) writeErrorOnPage(w http.ResponseWriter, r *http.Request, err error, name page.Name, data Page) {
 	w.Header().Set("Cache-Control", "no-store")
 	if errors.Is(err, errNoMiddleware) {
 		p.misconfigured(w, r, err)
@@ -70,8 +70,8 @@ func (p *responder) errorOnPage(w http.ResponseWriter, r *http.Request, err erro
 	}
 }
 
-// errorJSON is error without pages or redirects.
-func (p *responder) errorJSON(w http.ResponseWriter, r *http.Request, err error) {
+// writeErrorJSON is writeError without pages or redirects.
+func (p *responder) writeErrorJSON(w http.ResponseWriter, r *http.Request, err error) {
 	p.writeRefusal(w, r, p.refusalFor(w, r, err))
 }
 

@@ -32,13 +32,13 @@ type SessionInfo struct {
 
 // ListSessions returns a user's sessions and tokens, newest first.
 func (a *Auth) ListSessions(ctx context.Context, userID string) ([]SessionInfo, error) {
-	return a.revoker.list(ctx, userID)
+	return a.control.list(ctx, userID)
 }
 
 // EndSession ends one of a user's sessions. If they have none with that id, it
 // returns a [Refusal] that is also [session.ErrNotFound].
 func (a *Auth) EndSession(ctx context.Context, userID string, id session.ID) error {
-	return a.revoker.endOne(ctx, userID, id)
+	return a.control.endOne(ctx, userID, id)
 }
 
 // EndOtherSessions ends the signed-in caller's sessions and tokens, but for this one.
@@ -47,7 +47,7 @@ func (a *Auth) EndOtherSessions(r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return a.revoker.endOthers(r, state)
+	return a.control.endOthers(r, state)
 }
 
 // EndUserSessions ends all of a user's sessions and tokens.
@@ -55,26 +55,26 @@ func (a *Auth) EndUserSessions(ctx context.Context, userID string) error {
 	if userID == "" {
 		return errors.New("auth: EndUserSessions needs a user ID; for everyone, call EndAllSessions")
 	}
-	return a.revoker.endUser(ctx, userID)
+	return a.control.endUser(ctx, userID)
 }
 
 // EndAllSessions signs everyone out. That can take long, so only ctx bounds it.
-func (a *Auth) EndAllSessions(ctx context.Context) error { return a.revoker.endAll(ctx) }
+func (a *Auth) EndAllSessions(ctx context.Context) error { return a.control.endAll(ctx) }
 
-// A revoker lists sessions, and ends them when a user or an operator asks.
-type revoker struct {
+// sessionControl lists sessions, and ends them when a user or an operator asks.
+type sessionControl struct {
 	accounts *accounts
 	sessions *session.Manager
 	events   *reporter
 }
 
 // list leaves out sessions that are still stored but would be ended by their next request.
-func (v *revoker) list(ctx context.Context, userID string) ([]SessionInfo, error) {
-	account, err := v.accounts.byID(ctx, userID)
+func (c *sessionControl) list(ctx context.Context, userID string) ([]SessionInfo, error) {
+	account, err := c.accounts.byID(ctx, userID)
 	if err != nil {
 		return nil, err
 	}
-	records, err := v.sessions.List(ctx, account.ID)
+	records, err := c.sessions.List(ctx, account.ID)
 	if err != nil {
 		return nil, err
 	}
@@ -94,56 +94,56 @@ func (v *revoker) list(ctx context.Context, userID string) ([]SessionInfo, error
 	return list, nil
 }
 
-func (v *revoker) signOut(r *http.Request, state *requestState) error {
+func (c *sessionControl) signOut(r *http.Request, state *requestState) error {
 	id := state.session.Record().ID
 	if err := state.session.End(); err != nil {
 		return err
 	}
 	if p := state.principal.Swap(nil); p != nil {
-		v.events.reportRequest(r, Event{Kind: EventSignOut, User: p.user, Session: id})
+		c.events.reportRequest(r, Event{Kind: EventSignOut, User: p.user, Session: id})
 	}
 	return nil
 }
 
-func (v *revoker) endOne(ctx context.Context, userID string, id session.ID) error {
-	records, err := v.sessions.List(ctx, userID)
+func (c *sessionControl) endOne(ctx context.Context, userID string, id session.ID) error {
+	records, err := c.sessions.List(ctx, userID)
 	if err != nil {
 		return err
 	}
 	if !slices.ContainsFunc(records, func(r session.Record) bool { return r.ID == id }) {
 		return fmt.Errorf("%w: %w", refuse(http.StatusNotFound, "no_such_session"), session.ErrNotFound)
 	}
-	if err := v.sessions.End(ctx, id); err != nil {
+	if err := c.sessions.End(ctx, id); err != nil {
 		return err
 	}
-	v.events.report(ctx, Event{Kind: EventRevoked, Reason: ReasonRequested, User: User{ID: userID}, Session: id})
+	c.events.report(ctx, Event{Kind: EventRevoked, Reason: ReasonRequested, User: User{ID: userID}, Session: id})
 	return nil
 }
 
-func (v *revoker) endOthers(r *http.Request, state *requestState) error {
+func (c *sessionControl) endOthers(r *http.Request, state *requestState) error {
 	user, err := state.user()
 	if err != nil {
 		return err
 	}
-	if err := v.sessions.EndUser(state, user.ID, state.session.Record().ID); err != nil {
+	if err := c.sessions.EndUser(state, user.ID, state.session.Record().ID); err != nil {
 		return err
 	}
-	v.events.reportRequest(r, Event{Kind: EventRevoked, Reason: ReasonRequested, User: user})
+	c.events.reportRequest(r, Event{Kind: EventRevoked, Reason: ReasonRequested, User: user})
 	return nil
 }
 
-func (v *revoker) endUser(ctx context.Context, userID string) error {
-	if err := v.sessions.EndUser(ctx, userID, session.ID{}); err != nil {
+func (c *sessionControl) endUser(ctx context.Context, userID string) error {
+	if err := c.sessions.EndUser(ctx, userID, session.ID{}); err != nil {
 		return err
 	}
-	v.events.report(ctx, Event{Kind: EventRevoked, Reason: ReasonRequested, User: User{ID: userID}})
+	c.events.report(ctx, Event{Kind: EventRevoked, Reason: ReasonRequested, User: User{ID: userID}})
 	return nil
 }
 
-func (v *revoker) endAll(ctx context.Context) error {
-	if err := v.sessions.EndAll(ctx); err != nil {
+func (c *sessionControl) endAll(ctx context.Context) error {
+	if err := c.sessions.EndAll(ctx); err != nil {
 		return err
 	}
-	v.events.report(ctx, Event{Kind: EventRevoked, Reason: ReasonRequested})
+	c.events.report(ctx, Event{Kind: EventRevoked, Reason: ReasonRequested})
 	return nil
 }

@@ -55,5 +55,5 @@ func (a *Auth) SignOut(r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return a.revoker.signOut(r, state)
+	return a.control.signOut(r, state)
 }

@@ -31,6 +31,7 @@ type credentials struct {
 	method           Method
 	username, userID string
 	password         string
+	cached           cachedResult // for Basic only
 }
 
 // checkPassword is the one place where a password is checked, so every way in gets the same
@@ -48,20 +49,33 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 	}
 	event := Event{Method: c.method, User: account.User}
 
-	// Throttle. The guess is counted only when its turn to hash has come, so that callers who are
-	// merely waiting do not use up the limit.
+	// Throttle.
 	guess, err := v.checkThrottle(r, c, account)
 	if err != nil {
-		return Account{}, v.turnAway(r, began, event, err)
+		return Account{}, v.refuseOverLimit(r, began, event, err)
 	}
+
+	// Basic's shortcut skips the hash, and nothing before it. A client that is not let in here
+	// learns that its guess is wrong, so that guess counts now, even if the client then hangs up.
+	if c.cached.accepts(account) {
+		return account, nil
+	}
+	if c.cached.rejects(account) {
+		if err := guess.Count(ctx); err != nil {
+			return Account{}, v.refuseOverLimit(r, began, event, err)
+		}
+	}
+
+	// Wait for room to hash. The guess is counted only then, so that callers who are merely
+	// waiting do not use up the limit.
 	slot, err := v.hashes.Acquire(ctx, guess.Key(), account.PasswordHash)
 	if err != nil {
-		return Account{}, v.turnAway(r, began, event, err)
+		return Account{}, v.refuseOverLimit(r, began, event, err)
 	}
 	defer slot.Release() // in case the encoder panics; the calls below free it before any wait
 	if err := guess.Count(ctx); err != nil {
 		slot.Release()
-		return Account{}, v.turnAway(r, began, event, err)
+		return Account{}, v.refuseOverLimit(r, began, event, err)
 	}
 
 	// Hash. A failure is reported with its real reason, and answered like every other.
@@ -148,9 +162,9 @@ func compare(ctx context.Context, slot *hashpool.Slot, account Account, password
 	return ReasonUnreadableHash, err
 }
 
-// turnAway reports a password that the throttle or the hash queue kept from being checked, and
+// refuseOverLimit reports a password that the throttle or the hash queue kept from being checked, and
 // returns the Refusal for it. Any other error is returned as it is.
-func (v *verifier) turnAway(r *http.Request, began time.Time, e Event, err error) error {
+func (v *verifier) refuseOverLimit(r *http.Request, began time.Time, e Event, err error) error {
 	switch err = asLimitRefusal(err); {
 	case errors.Is(err, ErrThrottled):
 		e.Kind = EventThrottled

@@ -160,7 +160,7 @@ func (a *adapter) DeleteUser(ctx context.Context, userID string, keep ID) error 
 	if userID == "" {
 		return nil
 	}
-	// If an earlier cut-off ended keep, exempting it from this one would bring it back.
+	// If the session to keep has already ended, exempting it from the new cut-off would revive it.
 	if _, err := a.findLogin(ctx, keep); errors.Is(err, ErrNotFound) {
 		keep = ID{}
 	} else if err != nil {

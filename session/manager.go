@@ -47,7 +47,7 @@ func New(c Config) (*Manager, error) {
 	_, m.inMemory = m.store.(*MemoryStore)
 	// Not scs.New: it starts a goroutine that cannot be stopped without a data race.
 	// Records have their own deadlines, so this Lifetime ends no session. RenewToken resets scs's
-	// deadline to it, and it is the longest so that this is never mistaken for a shortening.
+	// deadline to it, so it is the maximum: a shorter one could trigger errSetDeadline.
 	m.scs = &scs.SessionManager{
 		Lifetime: maxLifetime, Store: bridge{}, Codec: codec{}, ErrorFunc: c.ErrorHandler,
 		Cookie: scs.SessionCookie{

@@ -58,7 +58,8 @@ func (s *Slot) Pad(ctx context.Context) {
 func (s *Slot) Encode(password string) (string, error) { return s.pool.config.Encoder.Encode(password) }
 
 // Upgrade returns a current hash to replace the stored one, which password has just matched. It
-// returns "" if the stored one is strong enough, or if the match does not prove every byte.
+// returns "" if the stored one is strong enough, or if its format may have ignored part of the
+// password, as bcrypt does after 72 bytes.
 func (s *Slot) Upgrade(password string) string {
 	if !s.pool.config.Encoder.NeedsUpgrade(s.stored) || !s.pool.inspect(s.stored).Proves(password) {
 		return ""

@@ -10,6 +10,7 @@ type Guess struct {
 	throttle *Throttle
 	counters []counter
 	knownKey string
+	counted  bool
 	// ownFailures is the count of byOwnerAndAddress, this guess included.
 	ownFailures int
 }
@@ -35,9 +36,12 @@ type counter struct {
 // yet forgiven, would add up to the limit.
 func (g *Guess) Key() string { return g.counters[byNameAndAddress].key }
 
-// Count records the guess as a failure. If other guesses have reached a limit since Check, it
+// Count records the guess as a failure, once. If other guesses have reached a limit since Check, it
 // records nothing and returns a [LimitError].
 func (g *Guess) Count(ctx context.Context) error {
+	if g.counted {
+		return nil
+	}
 	counts, err := g.throttle.apply(ctx, g.ops(1))
 	if err != nil {
 		return err
@@ -49,6 +53,7 @@ func (g *Guess) Count(ctx context.Context) error {
 			return err
 		}
 	}
+	g.counted = overLimit == nil
 	return overLimit
 }
 
@@ -70,11 +75,11 @@ func (g *Guess) ops(add int) []Op {
 	return ops
 }
 
-// checkLimits returns a LimitError if counts, with extra failures added to each, pass a limit.
-func (g *Guess) checkLimits(counts []Count, extra int) error {
+// checkLimits returns a LimitError if counts, with the uncounted failures added to each, pass a limit.
+func (g *Guess) checkLimits(counts []Count, uncounted int) error {
 	var wait time.Duration
 	for i, c := range g.counters {
-		if counts[i].N+extra > c.Failures {
+		if counts[i].N+uncounted > c.Failures {
 			wait = max(wait, counts[i].Left, time.Second)
 		}
 	}

@@ -89,7 +89,7 @@ func (m *memoryStore) apply(op Op, now int64) tally {
 		}
 		if buckets != nil {
 			if b := &buckets[key%overflowBuckets]; b.expires > now || len(m.exact) >= m.capacity {
-				*b = b.add(max(op.Add, -1), op.Window, now) // the rest may be other keys' failures
+				*b = b.add(max(op.Add, -1), op.Window, now) // subtract at most one, as other keys share the bucket
 				return *b
 			}
 		}
