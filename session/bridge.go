@@ -47,11 +47,13 @@ func (c *keyRecorder) Value(key any) any {
 	return nil
 }
 
-// contextKeyOf returns the unexported key under which sm keeps a request's values.
-func contextKeyOf(sm *scs.SessionManager) any {
+// emptySession returns the unexported key under which sm keeps a request's values, and a context
+// that has none.
+func emptySession(sm *scs.SessionManager) (key any, ctx context.Context) {
 	recorder := &keyRecorder{Context: context.Background()}
-	_, _ = sm.Load(recorder, "")
-	return recorder.key
+	_, _ = sm.Load(recorder, "") // without a token it reads nothing, and cannot fail
+	ctx, _ = sm.Load(context.Background(), "")
+	return recorder.key, ctx
 }
 
 // A loadContext hands the bridge the data that scs is to load.

@@ -98,13 +98,12 @@ func FuzzTokenFrom(f *testing.F) {
 	f.Add("bearer  "+token+" x", `other=1; s="`+token+`"`)
 	f.Add("Basic YTpi", "s=../../x; s="+token)
 	f.Fuzz(func(t *testing.T, authorization, cookie string) {
-		got, bearer := tokenFrom(&http.Request{Header: http.Header{"Authorization": {authorization}, "Cookie": {cookie}}}, "s")
-		source := cookie
-		if bearer {
-			source = authorization
-		}
-		if (got != "" || bearer) && (!wellFormed(got) || !strings.Contains(source, got)) {
-			t.Fatalf("token %q, bearer %t", got, bearer)
+		var p presented
+		p.read(&http.Request{Header: http.Header{"Authorization": {authorization}, "Cookie": {cookie}}}, "s")
+		for got, source := range map[string]string{p.bearer: authorization, p.signIn[0]: cookie, p.signIn[1]: cookie, p.guest: cookie} {
+			if got != "" && (!wellFormed(got) || !strings.Contains(source, got)) {
+				t.Fatalf("token %q", got)
+			}
 		}
 	})
 }

@@ -2,11 +2,9 @@ package session
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
-	"strings"
 	"time"
 )
 
@@ -34,10 +32,20 @@ type Config struct {
 	// TokenLifetime is the Lifetime of a Bearer token. The default is 15 minutes.
 	TokenLifetime time.Duration
 
-	// CookieName follows the __Host- prefix. The default is "session". The cookie
-	// is Secure, HttpOnly and SameSite=Lax, for the whole of one host.
+	// CookieName follows the prefix. The default is "session". The cookie is Secure and
+	// HttpOnly. A visitor who is not signed in gets a cookie of their own, whose name ends in
+	// "-guest", once the app puts a value in their session.
 	CookieName string
-	// InsecureCookie drops Secure and the __Host- prefix, for development over
+	// CookieDomain, such as "example.com", shares the sign-in with every subdomain of it, so
+	// you must trust them all. The prefix is then __Secure-. By default the cookie is for one
+	// host, and the prefix is __Host-.
+	CookieDomain string
+	// CookieSameSite defaults to Lax. With Strict, a link from another site arrives signed out.
+	// With None, pages on other sites can send the cookie; package auth still refuses their
+	// unsafe requests unless their origin is trusted. A cookie that such a page causes to be
+	// set is Partitioned, so that browsers which block third-party cookies keep it.
+	CookieSameSite http.SameSite
+	// InsecureCookie drops Secure and the prefix, for development over
 	// plain HTTP. Anyone on the network can then take over a session.
 	InsecureCookie bool
 
@@ -65,11 +73,12 @@ func (c Config) withDefaults() (Config, error) {
 		}
 	}
 	c.CookieName = cmp.Or(c.CookieName, "session")
-	if strings.HasPrefix(c.CookieName, "__") || (&http.Cookie{Name: c.CookieName}).Valid() != nil { //nolint:gosec // never sent
-		return c, errors.New("session: Config.CookieName must be a plain cookie name, without a prefix such as __Host-")
+	if c.CookieSameSite == 0 || c.CookieSameSite == http.SameSiteDefaultMode {
+		c.CookieSameSite = http.SameSiteLaxMode
 	}
-	if !c.InsecureCookie {
-		c.CookieName = "__Host-" + c.CookieName
+	var err error
+	if c.CookieName, err = c.cookieName(); err != nil {
+		return c, err
 	}
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	if c.ErrorHandler == nil {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"net"
 	"slices"
+	"strings"
 	"sync/atomic"
 )
 
@@ -12,7 +13,7 @@ import (
 // client would keep a token that has just been replaced.
 type cookieConn struct {
 	net.Conn
-	cookie  string
+	cookies []string
 	written atomic.Bool
 }
 
@@ -21,10 +22,10 @@ func (c *cookieConn) Write(b []byte) (int, error) {
 		return c.Conn.Write(b)
 	}
 	status, rest, ok := bytes.Cut(b, []byte("\r\n"))
-	if !ok || !bytes.HasPrefix(status, []byte("HTTP/1.")) || bytes.Contains(rest, []byte(c.cookie)) {
+	if !ok || !bytes.HasPrefix(status, []byte("HTTP/1.")) || bytes.Contains(rest, []byte(c.cookies[0])) {
 		return c.Conn.Write(b)
 	}
-	if _, err := c.Conn.Write(slices.Concat(status, []byte("\r\nSet-Cookie: "+c.cookie+"\r\n"), rest)); err != nil {
+	if _, err := c.Conn.Write(slices.Concat(status, []byte("\r\nSet-Cookie: "+strings.Join(c.cookies, "\r\nSet-Cookie: ")+"\r\n"), rest)); err != nil {
 		return 0, err
 	}
 	return len(b), nil

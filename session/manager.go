@@ -14,12 +14,14 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/alexedwards/scs/v2"
+
+	"github.com/latchkey-go/latchkey/internal/keylock"
 )
 
 // A Manager loads and saves sessions. It is safe for concurrent use.
@@ -30,7 +32,11 @@ type Manager struct {
 	inMemory   bool
 	touchEvery time.Duration
 	scs        *scs.SessionManager
-	scsKey     any // what scs looks for in a context
+	scsKey     any             // what scs looks for in a context
+	noValues   context.Context // an empty session, as scs sees one
+	starts     keylock.Set     // held by Start, by the cookies that it replaces
+
+	tooLateWarning, rememberMeWarning sync.Once
 }
 
 // New returns a Manager, or an error that names the setting to change.
@@ -51,10 +57,10 @@ func New(c Config) (*Manager, error) {
 	m.scs = &scs.SessionManager{
 		Lifetime: maxLifetime, Store: bridge{}, Codec: codec{}, ErrorFunc: c.ErrorHandler,
 		Cookie: scs.SessionCookie{
-			Name: c.CookieName, Path: "/", HttpOnly: true, Secure: !c.InsecureCookie, SameSite: http.SameSiteLaxMode,
+			Name: c.CookieName, Domain: c.CookieDomain, Path: "/", HttpOnly: true, Secure: !c.InsecureCookie, SameSite: c.CookieSameSite,
 		},
 	}
-	m.scsKey = contextKeyOf(m.scs)
+	m.scsKey, m.noValues = emptySession(m.scs)
 	return m, nil
 }
 
@@ -67,7 +73,8 @@ func (m *Manager) StoreTimeout() time.Duration { return m.config.StoreTimeout }
 // Destroy and Clear sign the user out. RenewToken keeps the user and the
 // deadline. Only [Config] sets deadlines: SetDeadline cannot extend one, and trying
 // to shorten one fails the request. MergeSession finds nothing and Iterate fails:
-// use [Manager.List]. Keys includes "__latchkey".
+// use [Manager.List]. RememberMe does nothing: use [Login.Remember].
+// Keys includes "__latchkey".
 func (m *Manager) SCS() *scs.SessionManager { return m.scs }
 
 // Close stops the background work of the default store. A [Config.Store] is left
@@ -87,6 +94,10 @@ type Login struct {
 	Stamp, Address, UserAgent string
 	// Remember counts only with [Config.RememberMe], and only for a cookie.
 	Remember bool
+	// Form, if set, names the form that the user has sent, such as "login". A browser may send
+	// a form twice, and keep only the second answer. [Session.Start] then hands the second
+	// request the session that the first began, with its values, and does not begin another.
+	Form string
 }
 
 var errNoUserID = errors.New("session: Login.UserID is empty")
@@ -98,7 +109,11 @@ func (m *Manager) IssueToken(ctx context.Context, l Login) (token string, r Reco
 	}
 	r = l.record()
 	r.Bearer = true
-	return m.create(ctx, r, m.config.TokenLifetime, nil)
+	token = newToken()
+	if r, err = m.create(ctx, token, r, m.config.TokenLifetime, nil); err != nil {
+		return "", Record{}, err
+	}
+	return token, r, nil
 }
 
 func (l Login) record() Record {
@@ -107,19 +122,16 @@ func (l Login) record() Record {
 }
 
 // create stores a new session. Nothing else inserts one.
-func (m *Manager) create(ctx context.Context, r Record, lifetime time.Duration, values map[string]any) (string, Record, error) {
-	token, now := newToken(), time.Now().Truncate(time.Microsecond)
+func (m *Manager) create(ctx context.Context, token string, r Record, lifetime time.Duration, values map[string]any) (Record, error) {
+	now := time.Now().Truncate(time.Microsecond)
 	r.ID, r.TokenHash = idOf(token), hashOf(token)
 	r.Created, r.LastSeen, r.Deadline = now, now, now.Add(lifetime)
 	r.Expires = m.expiry(r, now)
 	var err error
 	if r.Data, err = (codec{}).Encode(r.Deadline, values); err != nil {
-		return "", Record{}, err
+		return Record{}, err
 	}
-	if err := m.call(ctx, "create", func(ctx context.Context) error { return m.store.Create(ctx, r) }); err != nil {
-		return "", Record{}, err
-	}
-	return token, r, nil
+	return r, m.call(ctx, "create", func(ctx context.Context) error { return m.store.Create(ctx, r) })
 }
 
 func (m *Manager) expiry(r Record, now time.Time) time.Time {
@@ -129,9 +141,8 @@ func (m *Manager) expiry(r Record, now time.Time) time.Time {
 	return r.Deadline
 }
 
-// find returns the live session of token, and renews its idle timer if that is due.
-func (m *Manager) find(ctx context.Context, token string, bearer bool) (r Record, err error) {
-	id, hash := idOf(token), hashOf(token)
+// Find returns a live session, or [ErrNotFound]. It does not count as activity.
+func (m *Manager) Find(ctx context.Context, id ID) (r Record, err error) {
 	err = m.call(ctx, "find", func(ctx context.Context) (err error) {
 		r, err = m.store.Find(ctx, id)
 		return err
@@ -139,13 +150,18 @@ func (m *Manager) find(ctx context.Context, token string, bearer bool) (r Record
 	if err != nil {
 		return Record{}, err
 	}
-	now := time.Now()
-	if subtle.ConstantTimeCompare(hash[:], r.TokenHash[:]) != 1 || r.Bearer != bearer || !now.Before(r.Expires) || !now.Before(r.Deadline) {
+	if now := time.Now(); !now.Before(r.Expires) || !now.Before(r.Deadline) {
 		return Record{}, ErrNotFound
 	}
-	if now.Sub(r.LastSeen) >= m.touchEvery {
-		r.LastSeen, r.Expires = now, m.expiry(r, now)
-		err = m.call(ctx, "renew", func(ctx context.Context) error { return m.store.Touch(ctx, id, now, r.Expires) })
+	return r, nil
+}
+
+// findByToken is Find for a token that a client has sent, as a Bearer token or else as a cookie.
+func (m *Manager) findByToken(ctx context.Context, token string, bearer bool) (Record, error) {
+	hash := hashOf(token)
+	r, err := m.Find(ctx, idOf(token))
+	if err == nil && (subtle.ConstantTimeCompare(hash[:], r.TokenHash[:]) != 1 || r.Bearer != bearer) {
+		return Record{}, ErrNotFound
 	}
 	return r, err
 }

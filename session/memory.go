@@ -53,6 +53,9 @@ func (s *MemoryStore) Create(_ context.Context, r Record) error {
 	if s.sessions == nil {
 		s.sessions, s.users = map[ID]*entry{}, map[string]*entry{}
 	}
+	if old := s.sessions[r.ID]; old != nil { // see Store.Create
+		s.remove(old)
+	}
 	e := &entry{next: s.users[r.UserID]}
 	if s.sessions[r.ID] = e; e.next != nil {
 		e.next.prev = e

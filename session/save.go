@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"net/http"
 	"time"
 
 	"github.com/alexedwards/scs/v2"
@@ -18,13 +17,22 @@ type snapshot struct {
 	intact   bool // the app has called neither Destroy nor Clear
 }
 
+// scsRememberMeKey is the value that scs's RememberMe puts. It is dropped, so that it cannot lie in wait
+// for a later sign-in.
+const scsRememberMeKey = "__rememberMe"
+
 func (s *Session) snapshot() snapshot {
 	ctx, sm := &s.ctx, s.m.scs
 	snap := snapshot{token: sm.Token(ctx), deadline: sm.Deadline(ctx), values: map[string]any{}}
 	for _, key := range sm.Keys(ctx) {
-		if key == markerKey {
+		switch key {
+		case markerKey:
 			snap.intact = true
-		} else {
+		case scsRememberMeKey:
+			s.m.rememberMeWarning.Do(func() {
+				s.m.config.Logger.WarnContext(ctx, "scs's RememberMe does nothing here; set Config.RememberMe, and ask for it with Remember at sign-in")
+			})
+		default:
 			snap.values[key] = sm.Get(ctx, key)
 		}
 	}
@@ -51,18 +59,25 @@ func (s *Session) save() error {
 			return err
 		}
 	}
-	if len(snap.values) == 0 || s.bearer || s.responseBegun {
-		return nil // nothing to keep, or no way to give the client a cookie for it
+	if len(snap.values) == 0 || s.bearer {
+		return nil // nothing to keep, or a client that takes no cookie
+	}
+	if s.responseBegun {
+		return errTooLate
 	}
 	if snap.deadline.Before(time.Now().Add(s.m.config.Lifetime - time.Minute)) {
 		return errSetDeadline
 	}
-	token, r, err := s.m.create(s.ctx.Context, Record{}, s.m.config.Lifetime, snap.values)
+	token := newToken()
+	r, err := s.m.create(s.ctx.Context, token, Record{}, s.m.config.Lifetime, snap.values)
 	if err != nil {
 		return err
 	}
 	return s.replace(token, r)
 }
+
+var errTooLate = errors.New("session: a guest's first value or a renewed token needs a cookie, and the response had begun; " +
+	"change the session before writing, and under Gin or another framework use the adapter in docs/routers.md")
 
 // errSetDeadline fails a request that tries to shorten its session. The deadline would have to be
 // stored with the values, where a slower request could overwrite it. Ignoring the call instead would
@@ -78,7 +93,7 @@ func (s *Session) update(snap snapshot) error {
 	token := s.token
 	if snap.token != s.token && !s.bearer {
 		if s.responseBegun {
-			return nil // too late to send a new token, and values meant for it must not be readable with the old one
+			return errTooLate // values meant for the new token must not be readable with the old one
 		}
 		token = renewToken(token)
 	}
@@ -115,17 +130,4 @@ func (s *Session) write(token string, data []byte) error {
 		s.token, s.record.TokenHash, s.record.Data = token, hash, data
 	}
 	return err
-}
-
-// sendCookie marks the response as begun, and adds the cookie if there is a new one.
-func (s *Session) sendCookie(w http.ResponseWriter) {
-	s.mu.Lock()
-	s.responseBegun = true
-	send, token, remember, expires := s.cookieChanged, s.token, s.record.Remember, s.record.Deadline
-	s.mu.Unlock()
-	if send {
-		sm := *s.m.scs
-		sm.Cookie.Persist = remember
-		sm.WriteSessionCookie(&s.ctx, w, token, expires) // a zero time removes it
-	}
 }

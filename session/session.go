@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 )
 
 // A Session is one request's view of its session, which may not exist yet.
@@ -15,13 +16,19 @@ type Session struct {
 
 	// mu guards the fields below. Do not pass ctx to scs while holding it: ctx.Value and the bridge
 	// both take mu, so that would deadlock.
-	mu            sync.Mutex
-	token         string // "" when there is no session
-	record        Record
-	values        context.Context // holds scs's values; nil until they are needed
-	bearer        bool            // the client holds a token, not a cookie
-	cookieChanged bool            // the client's cookie must be set to token, or removed
-	responseBegun bool            // the response has begun: too late for a cookie
+	mu      sync.Mutex
+	token   string // "" when there is no session
+	record  Record
+	values  context.Context // holds scs's values; nil until they are needed
+	bearer  bool            // the client holds a token, not a cookie
+	renewal *time.Timer     // set while the idle timer is due to be renewed
+
+	presented     presented
+	cookieChanged bool     // the client's cookies must be brought in line with token
+	signedOut     bool     // the sign-in cookie must be removed, unless a new sign-in replaces it
+	cookieLines   []string // the Set-Cookie lines that have been added to the response
+	responseBegun bool     // too late for a cookie
+	saveFailed    bool     // an error has been sent in place of the response
 }
 
 // Format implements [fmt.Formatter], without the token.
@@ -32,12 +39,6 @@ type contextKey struct{}
 // From returns the session that [Manager.Middleware] put in ctx, or nil.
 func From(ctx context.Context) *Session {
 	s, _ := ctx.Value(contextKey{}).(*Session)
-	return s
-}
-
-func newSession(parent context.Context, m *Manager, bearer bool) *Session {
-	s := &Session{m: m, bearer: bearer}
-	s.ctx = sessionContext{parent, s}
 	return s
 }
 
@@ -75,7 +76,7 @@ func (s *Session) Start(l Login) (Ticket, error) {
 	if s.record.UserID != "" && s.record.UserID != l.UserID {
 		values = nil
 	}
-	token, r, err := s.m.create(s.ctx.Context, r, lifetime, values)
+	token, r, err := s.createOnce(l.Form, r, lifetime, values)
 	if err != nil {
 		return Ticket{}, err
 	}
@@ -90,7 +91,7 @@ func (s *Session) Resume(t Ticket) error {
 		return ErrNotFound
 	}
 	token := *t.token
-	r, err := s.m.find(s.ctx.Context, token, false)
+	r, err := s.m.findByToken(s.ctx.Context, token, false)
 	if err != nil {
 		return err
 	}
@@ -102,6 +103,7 @@ func (s *Session) Resume(t Ticket) error {
 	if s.responseBegun {
 		return errResponseBegun
 	}
+	defer s.scheduleRenewal()
 	return s.replace(token, r)
 }
 
@@ -109,20 +111,39 @@ func (s *Session) Resume(t Ticket) error {
 func (s *Session) End() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.replace("", Record{})
+	if err := s.replace("", Record{}); err != nil {
+		return err
+	}
+	if s.presented.signIn[0] != "" && !s.responseBegun { // even if its session had ended already
+		s.signedOut = true
+		s.setCookies(s.writer.Header())
+	}
+	return nil
 }
 
 // replace ends the current session in favour of r, or of none. If the store
 // fails, the current one stands.
 func (s *Session) replace(token string, r Record) error {
+	if s.record.UserID != "" {
+		if err := s.endOtherCookies(r.ID); err != nil {
+			return err
+		}
+	}
 	if s.token != "" && s.record.ID != r.ID {
 		if err := s.m.delete(s.ctx.Context, s.record.ID); err != nil {
 			return err
 		}
 	}
+	s.signedOut = s.signedOut || s.record.UserID != ""
+	s.cancelRenewal()
 	s.setCurrent(token, r)
 	s.bearer = s.bearer && token == ""
 	s.cookieChanged = !s.bearer
+	// The cookies are set now as well as when the response begins, for frameworks whose handlers
+	// write to a ResponseWriter of their own. It shares its header with ours.
+	if !s.responseBegun {
+		s.setCookies(s.writer.Header())
+	}
 	return nil
 }
 
@@ -137,21 +158,42 @@ func (s *Session) dropIfCurrent(id ID) {
 }
 
 func (s *Session) becomeAnonymous() {
+	s.cancelRenewal()
 	s.setCurrent("", Record{})
 	s.cookieChanged = false
 }
 
-func (s *Session) load(token string) error {
-	if token == "" {
-		return nil
-	}
-	r, err := s.m.find(s.ctx.Context, token, s.bearer)
-	if err == nil {
-		s.setCurrent(token, r)
-	} else if !errors.Is(err, ErrNotFound) {
+// load finds the request's session: that of its Bearer token, or else a sign-in, or else a guest's.
+func (s *Session) load() error {
+	p := &s.presented
+	if s.bearer = p.bearer != ""; s.bearer {
+		_, err := s.try(p.bearer, true)
 		return err
 	}
-	return nil
+	// A guest's token is accepted in the sign-in cookie, where earlier releases put it, but a user's
+	// is not accepted in the guest cookie.
+	for _, token := range p.signIn {
+		if isUser, err := s.try(token, true); isUser || err != nil {
+			return err
+		}
+	}
+	_, err := s.try(p.guest, false)
+	return err
+}
+
+// try makes the session of token the request's, if it is live. It reports whether that is a user's.
+func (s *Session) try(token string, mayBeUser bool) (isUser bool, err error) {
+	if token == "" {
+		return false, nil
+	}
+	r, err := s.m.findByToken(s.ctx.Context, token, s.bearer)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return false, err
+	}
+	if err == nil && (mayBeUser || r.UserID == "") {
+		s.setCurrent(token, r)
+	}
+	return s.record.UserID != "", nil
 }
 
 // setCurrent makes r the request's session. Any values that it has are decoded at once, because a

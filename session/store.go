@@ -17,7 +17,8 @@ var ErrNotFound = errors.New("session: not found")
 // Methods must be safe for concurrent use and return when ctx ends. Package
 // storetest checks an implementation.
 type Store interface {
-	// Create adds r, whose ID is new.
+	// Create adds r. Its ID is new, unless two servers are answering one double click; then
+	// Create may fail, or replace the other record.
 	Create(ctx context.Context, r Record) error
 	// Find returns a session, or ErrNotFound.
 	Find(ctx context.Context, id ID) (Record, error)

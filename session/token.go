@@ -6,8 +6,6 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
-	"net/http"
-	"strings"
 )
 
 // A token is 384 random bits in base64url. Its first part, the selector, stays the same
@@ -47,6 +45,7 @@ func newToken() string {
 	return base64.RawURLEncoding.EncodeToString(b[:])
 }
 
+// renewToken returns a token with the same selector, and a new secret after it.
 func renewToken(token string) string { return token[:selectorLength] + newToken()[selectorLength:] }
 
 func hashOf(token string) TokenHash {
@@ -78,23 +77,3 @@ var tokenAlphabet = func() (in [256]bool) {
 	}
 	return in
 }()
-
-// tokenFrom returns the request's token, or "". A Bearer token of our shape is
-// the only credential looked at. Any other belongs to the app or a proxy.
-func tokenFrom(r *http.Request, cookieName string) (token string, bearer bool) {
-	if values := r.Header["Authorization"]; len(values) > 0 {
-		scheme, rest, _ := strings.Cut(values[0], " ")
-		if rest = strings.TrimLeft(rest, " "); strings.EqualFold(scheme, "Bearer") && wellFormed(rest) {
-			return rest, true
-		}
-	}
-	// Not r.Cookie, which builds every cookie of that name on the heap.
-	for _, line := range r.Header["Cookie"] {
-		for pair := range strings.SplitSeq(line, ";") {
-			if name, value, _ := strings.Cut(strings.TrimLeft(pair, " "), "="); name == cookieName && wellFormed(value) {
-				return value, false
-			}
-		}
-	}
-	return "", false
-}

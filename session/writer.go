@@ -23,7 +23,9 @@ type writer struct {
 // vary keeps a cache from showing one person's page to another.
 func vary(h http.Header) {
 	if control := h["Cache-Control"]; len(control) == 0 || control[0] != "no-store" {
-		h["Vary"] = append(h["Vary"], "Cookie")
+		if !slices.Contains(h["Vary"], "Cookie") {
+			h["Vary"] = append(h["Vary"], "Cookie")
+		}
 	}
 }
 
@@ -39,19 +41,71 @@ func (w *writer) begin() bool {
 	if w.begun {
 		return !w.failed
 	}
+	s := w.session
 	w.begun = true
-	if err := w.session.save(); err != nil {
-		w.failed = true
+	var err error
+	if !s.hasBegun() { // otherwise an inner writer of the same session has saved it
+		err = s.save()
+		s.renewIdleTimer()
+	}
+	if w.failed = err != nil; w.failed {
 		for _, name := range successHeaders {
 			w.Header().Del(name)
 		}
-		w.session.sendCookie(w.ResponseWriter) // a token that has replaced the client's must still go out
-		w.session.m.config.ErrorHandler(w.ResponseWriter, w.request, err)
+	}
+
+	// Even after a failure, a token that has replaced the client's must go out.
+	s.mu.Lock()
+	s.responseBegun, s.saveFailed = true, s.saveFailed || w.failed
+	s.setCookies(w.Header())
+	setsCookie := len(s.cookieLines) > 0
+	s.mu.Unlock()
+	if w.failed {
+		s.m.config.ErrorHandler(w.ResponseWriter, w.request, err)
 		return false
 	}
 	vary(w.Header())
-	w.session.sendCookie(w.ResponseWriter)
+	if setsCookie && !slices.Contains(w.Header()["Cache-Control"], neverCacheCookies) {
+		w.Header().Add("Cache-Control", neverCacheCookies)
+	}
 	return true
+}
+
+const neverCacheCookies = `no-cache="Set-Cookie"`
+
+func (s *Session) hasBegun() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.responseBegun
+}
+
+// A frameworkWriter is that of Gin or the like, whose handlers write to it directly unless they are
+// handed ours.
+type frameworkWriter interface{ Written() bool }
+
+// finish begins the response of a handler that has returned without writing to w.
+func (w *writer) finish() {
+	if w.begun {
+		return
+	}
+	if own, ok := w.ResponseWriter.(frameworkWriter); ok && own.Written() {
+		w.begun = true // the handler wrote past us, so what is left to save is saveLate's
+		return
+	}
+	// Other frameworks do not say whether they have written. A handler that has described a body,
+	// and sent none through w, has most likely sent it past us.
+	before := w.session.cookieLines
+	bypassed := w.Header()["Content-Type"] != nil && w.request.Method != http.MethodHead
+	if w.begin(); bypassed && !slices.Equal(before, w.session.cookieLines) {
+		w.warnTooLate()
+	}
+}
+
+func (w *writer) warnTooLate() {
+	m := w.session.m
+	m.tooLateWarning.Do(func() {
+		m.config.Logger.ErrorContext(w.request.Context(), "session cookie not sent", "error", errTooLate)
+	})
 }
 
 // saveLate runs when the handler is over, and stores what changed after the response began. If the
@@ -61,12 +115,20 @@ func (w *writer) saveLate() {
 	s := w.session
 	s.mu.Lock()
 	s.responseBegun = true
+	failed, renewalDue := s.saveFailed, s.renewal != nil
 	s.mu.Unlock()
-	if w.failed || (!w.begun && s.snapshot().intact) {
+	if renewalDue {
+		s.renewIdleTimer()
+	}
+	if failed || (!w.begun && s.snapshot().intact) {
 		return
 	}
-	if err := s.save(); err != nil {
+	switch err := s.save(); {
+	case err == nil:
+	case !errors.Is(err, errTooLate):
 		s.m.config.Logger.ErrorContext(w.request.Context(), "session not saved after the response began", "error", err)
+	case w.begun: // and not a panic, after which a guest's values are dropped on purpose
+		w.warnTooLate()
 	}
 }
 
@@ -104,14 +166,13 @@ func (w *writer) FlushError() error {
 }
 
 func (w *writer) Hijack() (net.Conn, *bufio.ReadWriter, error) {
-	before := len(w.Header()["Set-Cookie"])
+	sentAlready := w.session.hasBegun()
 	if !w.begin() {
 		return nil, nil, errNotSaved
 	}
-	unsent := slices.Clone(w.Header()["Set-Cookie"][before:])
 	conn, rw, err := http.NewResponseController(w.ResponseWriter).Hijack()
-	if err == nil && len(unsent) > 0 {
-		conn = &cookieConn{Conn: conn, cookie: unsent[0]}
+	if cookies := w.session.cookieLines; err == nil && !sentAlready && len(cookies) > 0 {
+		conn = &cookieConn{Conn: conn, cookies: cookies}
 		rw.Writer.Reset(conn)
 	}
 	return conn, rw, err

@@ -2,6 +2,7 @@ package testserver
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/base64"
 	"encoding/json"
 	"io"
@@ -9,13 +10,14 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 )
 
-// A Client keeps the session cookie, and follows no redirects. It never expires
-// the cookie and sends it even if Secure, so that tests see what the server decides.
+// A Client keeps the session's and the guest's cookie, and follows no redirects. It never
+// expires a cookie and sends it even if Secure, so that tests see what the server decides.
 // Its methods may be called from any goroutine.
 type Client struct {
 	server *Server
@@ -33,6 +35,7 @@ func (s *Server) ClientAt(address string) *Client {
 	transport := &http.Transport{MaxIdleConnsPerHost: 16, DialContext: func(ctx context.Context, _, to string) (net.Conn, error) {
 		return s.dial(ctx, from, to)
 	}}
+	transport.TLSClientConfig = &tls.Config{InsecureSkipVerify: true} //nolint:gosec // a test's own server, on loopback
 	s.tb.Cleanup(transport.CloseIdleConnections)
 	return &Client{server: s, http: &http.Client{
 		Transport:     transport,
@@ -40,19 +43,31 @@ func (s *Server) ClientAt(address string) *Client {
 	}}
 }
 
-// Cookie returns the cookie as name=value, or "".
+// Cookie returns the Cookie header that the client sends.
 func (c *Client) Cookie() string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.cookie
 }
 
-// SetCookie replaces the cookie, and returns c.
+// SetCookie replaces all cookies by those of a Cookie header, and returns c.
 func (c *Client) SetCookie(cookie string) *Client {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.cookie = cookie
 	return c
+}
+
+func (c *Client) keep(cookie *http.Cookie) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	pairs := slices.DeleteFunc(strings.Split(c.cookie, "; "), func(pair string) bool {
+		return pair == "" || strings.HasPrefix(pair, cookie.Name+"=")
+	})
+	if cookie.MaxAge >= 0 {
+		pairs = append(pairs, cookie.Name+"="+cookie.Value)
+	}
+	c.cookie = strings.Join(pairs, "; ")
 }
 
 // A Header is a request header's name and value.
@@ -124,11 +139,8 @@ func (c *Client) Try(ctx context.Context, method, path, body string, headers ...
 	}
 	defer resp.Body.Close()
 	for _, cookie := range resp.Cookies() {
-		if !strings.HasSuffix(cookie.Name, "session") {
-			continue
-		}
-		if c.SetCookie(cookie.Name + "=" + cookie.Value); cookie.MaxAge < 0 {
-			c.SetCookie("")
+		if strings.Contains(cookie.Name, "session") {
+			c.keep(cookie)
 		}
 	}
 	text, err := io.ReadAll(resp.Body)
