@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/latchkey-go/latchkey/session"
+	"github.com/latchkey-go/latchkey/internal/bounded"
 )
 
 // maxCachedAccounts bounds the cache of Config.RecheckInterval.
@@ -91,7 +91,7 @@ func (s *accounts) forSession(ctx context.Context, id, stamp string) (Account, e
 		}
 		s.mu.Lock()
 		if s.evictions == evictions {
-			putBounded(s.cache, maxCachedAccounts, id, cachedAccount{account, now.Add(s.recheck)})
+			bounded.Put(s.cache, maxCachedAccounts, id, cachedAccount{account, now.Add(s.recheck)})
 		}
 		s.mu.Unlock()
 	}
@@ -111,17 +111,6 @@ func (s *accounts) evict(id string) {
 	defer s.mu.Unlock()
 	delete(s.cache, id)
 	s.evictions++
-}
-
-// putBounded sets m[key], making room by dropping any other entry.
-func putBounded[K comparable, V cachedAccount | basicEntry | session.Ticket](m map[K]V, limit int, key K, value V) {
-	if _, ok := m[key]; !ok && len(m) >= limit {
-		for other := range m {
-			delete(m, other)
-			break
-		}
-	}
-	m[key] = value
 }
 
 // stamp ties a session to the password that opened it. It is a digest, so that no session holds

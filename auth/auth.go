@@ -22,6 +22,7 @@ import (
 	"github.com/alexedwards/scs/v2"
 
 	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
+	"github.com/latchkey-go/latchkey/auth/internal/throttle"
 	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/session"
 	"github.com/latchkey-go/latchkey/wellknown"
@@ -38,6 +39,7 @@ type Auth struct {
 	callers   *callerResolver  // identify.go: works out who a request is from
 	passwords *passwords       // password.go: sets and changes passwords
 	control   *sessionControl  // sessions.go: lists and ends sessions
+	watcher   *watcher         // watch.go: ends long requests with their sessions
 	origins   originCheck      // origin.go: refuses cross-origin requests
 	site      *site            // paths.go: knows where the handlers are
 	forms     formReader       // form.go: reads and validates what is posted
@@ -54,7 +56,11 @@ func New(c Config) (*Auth, error) {
 	if err != nil {
 		return nil, err
 	}
-	a.site = &site{web.Prefix(c.Prefix), c.Paths}
+	a.site = &site{prefix: web.Prefix(c.Prefix), paths: c.Paths, assets: c.Look.localAssets()}
+	addresses, err := web.NewAddresses(c.TrustedProxies, c.ClientAddress, c.Logger)
+	if err != nil {
+		return nil, err
+	}
 	if a.origins, err = newOriginCheck(c); err != nil {
 		return nil, err
 	}
@@ -78,20 +84,20 @@ func New(c Config) (*Auth, error) {
 		return nil, fmt.Errorf("auth: Config.Session: %w", err)
 	}
 
-	addresses := &web.Addresses{Logger: c.Logger}
 	events := &reporter{logger: c.Logger, onEvent: c.OnEvent, addresses: addresses}
 	guesses := newThrottle(c.Throttle, c.Session.Store, a.sessions.StoreTimeout())
 	a.accounts = newAccounts(c.Users, a.sessions.StoreTimeout(), c.RecheckInterval)
 	a.verifier = &verifier{
 		origins: a.origins, addresses: addresses, accounts: a.accounts, throttle: guesses, hashes: hashes, events: events,
-		rehash: !c.DisableRehash && a.accounts.updater != nil,
+		repeats: throttle.NewRepeats[failure](c.Throttle.repeatWindow()), rehash: !c.DisableRehash && a.accounts.updater != nil,
 	}
-	a.issuer = &issuer{sessions: a.sessions, addresses: addresses, throttle: guesses, events: events, maxSessions: c.MaxSessions}
-	a.callers = &callerResolver{origins: a.origins, accounts: a.accounts, sessions: a.sessions, events: events}
+	a.issuer = &issuer{origins: a.origins, sessions: a.sessions, addresses: addresses, throttle: guesses, events: events, maxSessions: c.MaxSessions}
+	a.callers = &callerResolver{site: a.site, origins: a.origins, accounts: a.accounts, sessions: a.sessions, events: events}
 	if c.Basic {
 		a.callers.basic = &basicAuth{verifier: a.verifier, issuer: a.issuer, cache: newBasicCache(), maxWait: c.Hashing.MaxWait}
 	}
 	a.control = &sessionControl{accounts: a.accounts, sessions: a.sessions, events: events}
+	a.watcher = &watcher{accounts: a.accounts, sessions: a.sessions, logger: c.Logger}
 	a.passwords = &passwords{
 		policy: c.Policy, hashes: hashes, accounts: a.accounts, sessions: a.sessions, verifier: a.verifier, issuer: a.issuer, events: events,
 	}

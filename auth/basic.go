@@ -6,8 +6,11 @@ import (
 	"errors"
 	"net/http"
 	"time"
+	"unicode/utf8"
 
+	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
 	"github.com/latchkey-go/latchkey/auth/internal/throttle"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/internal/keylock"
 	"github.com/latchkey-go/latchkey/internal/username"
 	"github.com/latchkey-go/latchkey/session"
@@ -23,9 +26,56 @@ type basicAuth struct {
 	maxWait  time.Duration
 }
 
-// signIn sets the principal of state. Wrong credentials leave the request anonymous.
+// basicCredentials reads a request's Basic credentials. The challenge asks for UTF-8, but Python's
+// requests and other clients send Latin-1 regardless.
+func basicCredentials(r *http.Request) (credentials, bool) {
+	name, password, ok := r.BasicAuth()
+	c := credentials{method: MethodBasic, username: username.Clip(name), password: password}
+	if !utf8.ValidString(c.username) {
+		c.username = fromLatin1(c.username)
+	}
+	if !utf8.ValidString(password) && len(password) <= hashpool.MaxPasswordBytes {
+		c.latin1 = fromLatin1(password)
+	}
+	return c, ok
+}
+
+func fromLatin1(s string) string {
+	runes := make([]rune, len(s))
+	for i := range len(s) {
+		runes[i] = rune(s[i])
+	}
+	return string(runes)
+}
+
+// signIn sets the principal of state, if the credentials are right.
+//
+// If they are not, they may be meant for a proxy in front of the app, so they must not get in the way:
+// the request goes on as it would have without them. A signed-in user has them checked once only.
 func (b *basicAuth) signIn(r *http.Request, state *requestState, c credentials) error {
-	cookieUser := state.principal.Swap(nil)
+	signedIn, record := state.principal.Load() != nil, state.session.Record()
+	if signedIn && b.cache.isIgnored(record.ID, c) {
+		return nil
+	}
+	err := b.exchange(r, state, c)
+	wrong, overLimit := errors.Is(err, ErrInvalidCredentials), errors.Is(err, ErrThrottled) || errors.Is(err, ErrBusy)
+	switch {
+	case signedIn && wrong:
+		b.cache.ignore(record.ID, c, record.Deadline)
+	case signedIn && overLimit:
+		b.cache.ignore(record.ID, c, time.Now().Add(basicCacheTime))
+	case wrong:
+	case overLimit && web.IsNavigation(r):
+		// We never ask a browser for Basic. It must still reach the login page.
+	default:
+		return err
+	}
+	return nil
+}
+
+// exchange checks the credentials, and gives the request their user's session.
+func (b *basicAuth) exchange(r *http.Request, state *requestState, c credentials) error {
+	cookieUser := state.principal.Load()
 
 	// One client's requests go one at a time. The first of a parallel batch hashes, and the rest
 	// find the result in the cache. It also keeps a right guess from being answered out of the cache
@@ -45,9 +95,7 @@ func (b *basicAuth) signIn(r *http.Request, state *requestState, c credentials) 
 	entry, ticket := b.cache.get(client)
 	c.cached = b.cache.compare(entry, c.password)
 	account, err := b.verifier.checkPassword(r, c)
-	if errors.Is(err, ErrInvalidCredentials) {
-		return nil
-	} else if err != nil {
+	if err != nil {
 		return err
 	}
 	if !entry.isFor(account) {

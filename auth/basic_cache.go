@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/latchkey-go/latchkey/internal/bounded"
 	"github.com/latchkey-go/latchkey/session"
 )
 
@@ -25,6 +26,13 @@ type basicCache struct {
 	mu        sync.RWMutex
 	entries   map[string]basicEntry
 	shared    map[session.ID]session.Ticket
+	ignored   map[session.ID]ignoredCredentials
+}
+
+// ignoredCredentials came with a session's cookie, and did not sign anyone in.
+type ignoredCredentials struct {
+	digest []byte
+	until  time.Time
 }
 
 type basicEntry struct {
@@ -41,7 +49,10 @@ func (e basicEntry) isFor(account Account) bool {
 }
 
 func newBasicCache() *basicCache {
-	return &basicCache{digestKey: []byte(rand.Text()), entries: map[string]basicEntry{}, shared: map[session.ID]session.Ticket{}}
+	return &basicCache{
+		digestKey: []byte(rand.Text()), entries: map[string]basicEntry{},
+		shared: map[session.ID]session.Ticket{}, ignored: map[session.ID]ignoredCredentials{},
+	}
 }
 
 func (c *basicCache) digest(password string) []byte {
@@ -81,13 +92,26 @@ func (c *basicCache) put(client string, e basicEntry) {
 	if old := c.entries[client].session; old != e.session {
 		delete(c.shared, old)
 	}
-	putBounded(c.entries, maxBasicEntries, client, e)
+	bounded.Put(c.entries, maxBasicEntries, client, e)
 }
 
 func (c *basicCache) share(id session.ID, ticket session.Ticket) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	putBounded(c.shared, maxBasicEntries, id, ticket)
+	bounded.Put(c.shared, maxBasicEntries, id, ticket)
+}
+
+func (c *basicCache) ignore(id session.ID, given credentials, until time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	bounded.Put(c.ignored, maxBasicEntries, id, ignoredCredentials{c.digest(given.username + ":" + given.password), until})
+}
+
+func (c *basicCache) isIgnored(id session.ID, given credentials) bool {
+	c.mu.RLock()
+	ignored := c.ignored[id]
+	c.mu.RUnlock()
+	return time.Now().Before(ignored.until) && hmac.Equal(ignored.digest, c.digest(given.username+":"+given.password))
 }
 
 // stopSharing is called for every request with a cookie, so it seldom takes the write lock.

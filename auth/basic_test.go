@@ -18,7 +18,7 @@ var anaBasic = testserver.Basic("ana", password)
 
 func TestBasicIsOptIn(t *testing.T) {
 	a := newApp(t)
-	a.Client().Get("/me", anaBasic).Want(401).WantHeader("WWW-Authenticate", "Bearer")
+	a.Client().Get("/me", anaBasic).Want(401).WantHeader("WWW-Authenticate", bearerChallenge)
 	a.wantHashes(0)
 }
 
@@ -31,7 +31,7 @@ func TestBasicSetsTheCookie(t *testing.T) {
 	}
 	c := a.signedIn("ana")
 	c.Get("/put/private")
-	c.Get("/me", testserver.Basic("ben", "wrong")).Want(401)
+	c.Get("/me", testserver.Basic("ben", "wrong")).Want(200, "ana")
 	c.Get("/get", testserver.Basic("ben", password)).Want(200, "[]")
 	c.Get("/me").Want(200, "ben")
 }
@@ -67,8 +67,8 @@ func TestParallelCorrectBasicAllSucceed(t *testing.T) {
 func TestOnlyOtherClientsGetTheBasicChallenge(t *testing.T) {
 	c := newApp(t, withBasic).Client()
 	c.Get("/me").Want(401).WantHeader("WWW-Authenticate", `Basic realm="sign in", charset="UTF-8"`)
-	c.Get("/me", header{"Sec-Fetch-Mode", "cors"}).Want(401).WantHeader("WWW-Authenticate", "Bearer")
-	c.Get("/me", header{"User-Agent", "Mozilla/5.0"}).Want(401).WantHeader("WWW-Authenticate", "Bearer")
+	c.Get("/me", header{"Sec-Fetch-Mode", "cors"}).Want(401).WantHeader("WWW-Authenticate", bearerChallenge)
+	c.Get("/me", header{"User-Agent", "Mozilla/5.0"}).Want(401).WantHeader("WWW-Authenticate", bearerChallenge)
 	c.Get("/me", navigate, testserver.Basic("ana", "wrong")).WantRedirect("/login?next=%2Fme").WantHeader("WWW-Authenticate", "")
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"time"
 
 	"github.com/go-playground/validator/v10"
@@ -50,6 +51,15 @@ type Config struct {
 	// Policy vets new passwords. The default is a [PasswordPolicy] whose Words hold AppName.
 	Policy PasswordChecker
 
+	// TrustedProxies are the proxies whose X-Forwarded-For is believed. Each is an
+	// address, a range such as "10.0.0.0/8", or "unix" for whatever connects by a unix
+	// socket. Each must append the address that it sees to that header. Without this
+	// setting the client is the peer, or whoever one of chi's ClientIPFrom… middlewares found.
+	TrustedProxies []string
+	// ClientAddress finds the client in another way, such as by a CDN's header. If it
+	// returns the zero Addr, TrustedProxies applies.
+	ClientAddress func(*http.Request) netip.Addr
+
 	// TrustedOrigins may send unsafe requests with the user's cookie. Each is
 	// exact, such as "https://app.example.com".
 	TrustedOrigins []string
@@ -69,6 +79,8 @@ type Config struct {
 
 	// AppName is shown on the pages.
 	AppName string
+	// Look gives the built-in pages your logo, colour, stylesheet and links.
+	Look Look
 	// Pages replaces built-in pages.
 	Pages Pages
 	// Translate returns the text for a key of [DefaultText], or "" for the English.
@@ -97,6 +109,9 @@ func (c Config) withDefaults(v *validator.Validate) (Config, error) {
 	}
 	if c.Prefix != "" && !web.IsPlainPath(c.Prefix) {
 		return c, fmt.Errorf("auth: Config.Prefix is %q; it must be a plain path such as /app", c.Prefix)
+	}
+	if err := c.Look.check(); err != nil {
+		return c, err
 	}
 	var err error
 	if c.Paths, err = c.Paths.withDefaults(); err != nil {

@@ -11,7 +11,8 @@ import (
 
 // Throttle limits failed password checks. Past a limit the answer is
 // [ErrThrottled], whether or not the password is right. An IPv6 address counts as
-// its /64.
+// its /64. One wrong password that is repeated at one name from one address counts
+// once on each server. A new password, or [Auth.Unlock], clears an account's failures.
 type Throttle struct {
 	// AccountAndAddress limits one account from one address. The default is 10 in
 	// 15 minutes. The right password clears it.
@@ -75,6 +76,14 @@ type CounterOp struct {
 type Count struct {
 	N    int
 	Left time.Duration
+}
+
+// repeatWindow is how long a wrong password is recognised as one that has been counted.
+func (t Throttle) repeatWindow() time.Duration {
+	if t.InsecureDisable {
+		return 0
+	}
+	return t.AccountAndAddress.Window
 }
 
 func newThrottle(t Throttle, sessions session.Store, timeout time.Duration) *throttle.Throttle {

@@ -25,6 +25,8 @@ type requestState struct {
 	principal  atomic.Pointer[principal] // nil when anonymous
 	routedPath string                    // the part of the path after the prefix
 	bearer     bool                      // signed in by a Bearer token
+	// basicDeferred is set if Basic credentials were left unchecked, as the path is the token handler's.
+	basicDeferred bool
 
 	// Room for what a signed-in request would otherwise allocate separately.
 	principalSpace    principal

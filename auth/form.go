@@ -74,7 +74,7 @@ func validate[T loginForm | confirmPasswordForm | changePasswordForm](f formRead
 	err := f.validator.Struct(form)
 	if broken, ok := errors.AsType[validator.ValidationErrors](err); ok {
 		refusal := refuse(http.StatusBadRequest, broken[0].Field()+"_invalid")
-		refusal.field = broken[0].Field()
+		refusal.Field = broken[0].Field()
 		return form, refusal
 	}
 	return form, err

@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"slices"
 	"time"
+
+	"github.com/latchkey-go/latchkey/session"
 )
 
 // Require lets only signed-in users through, and marks what they get as not to be
@@ -41,17 +43,27 @@ func (a *Auth) RequireRecent(maxAge time.Duration) func(http.Handler) http.Handl
 	}
 }
 
+// Passive marks a route as not counting as activity, so that a page which polls it does not keep
+// the session from its idle timeout. Put it before any guard. It guards nothing itself.
+func (a *Auth) Passive(next http.Handler) http.Handler {
+	return a.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		session.From(r.Context()).Passive()
+		next.ServeHTTP(w, r)
+	}))
+}
+
 // ExceptSignIn makes a guard fit to cover a whole router:
 //
 //	r.Use(a.Middleware, a.ExceptSignIn(a.Require))
 //
 // It lets anyone through to the Login, Logout, Token and ConfirmPassword of [Config.Paths],
-// whatever the router has there. Without those nobody could sign in or out.
+// whatever the router has there, and to the logo and stylesheet of [Config.Look].
+// Without those nobody could sign in or out.
 func (a *Auth) ExceptSignIn(guard func(http.Handler) http.Handler) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
 		guarded := guard(next)
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if a.site.isSignInPath(r) {
+			if a.site.isNeededToSignIn(r) {
 				next.ServeHTTP(w, r)
 				return
 			}
@@ -69,9 +81,13 @@ func (a *Auth) guard(next http.Handler, refuse func(http.ResponseWriter, *http.R
 			return
 		}
 		var err error
-		if state.principal.Load() == nil {
+		if state.basicDeferred { // this is not the token handler after all
+			state.basicDeferred = false
+			err = a.callers.identifyByBasic(r, state)
+		}
+		if err == nil && state.principal.Load() == nil {
 			err = ErrNotSignedIn
-		} else if allow != nil {
+		} else if err == nil && allow != nil {
 			err = allow(r, state)
 		}
 		if err != nil {

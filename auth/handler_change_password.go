@@ -1,7 +1,9 @@
 package auth
 
 import (
+	"cmp"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/latchkey-go/latchkey/auth/internal/page"
@@ -12,7 +14,7 @@ import (
 // takes current_password, new_password and, optionally, confirm_password as a form
 // (303) or as JSON (204). See [Auth.ChangePassword].
 func (a *Auth) ChangePasswordHandler() http.Handler {
-	h := changePasswordHandler{a.responder, a.forms, a.passwords}
+	h := changePasswordHandler{a.responder, a.forms, a.passwords, repeatCheck{a.verifier, a.issuer}}
 	return a.endpoint(a.site.paths.ChangePassword, h.get, h.post)
 }
 
@@ -20,6 +22,7 @@ type changePasswordHandler struct {
 	*responder
 	forms     formReader
 	passwords *passwords
+	repeats   repeatCheck
 }
 
 func (h changePasswordHandler) get(w http.ResponseWriter, r *http.Request, state *requestState) {
@@ -40,8 +43,12 @@ func (h changePasswordHandler) get(w http.ResponseWriter, r *http.Request, state
 
 func (h changePasswordHandler) post(w http.ResponseWriter, r *http.Request, state *requestState) {
 	user, err := state.user()
-	if err == nil {
-		err = h.change(w, r, state)
+	fields, readErr := readFields(w, r)
+	if err = cmp.Or(err, readErr); err == nil {
+		err = h.change(r, state, fields)
+	}
+	if err != nil {
+		err = h.repeats.resolve(r, state, MethodChangePassword, fields.Get("new_password"), err)
 	}
 	if err == nil {
 		succeed(w, r, h.site.formAction(r)+"?changed")
@@ -58,11 +65,7 @@ func (h changePasswordHandler) post(w http.ResponseWriter, r *http.Request, stat
 	h.writeErrorOnPage(w, r, err, page.ChangePassword, data)
 }
 
-func (h changePasswordHandler) change(w http.ResponseWriter, r *http.Request, state *requestState) error {
-	fields, err := readFields(w, r)
-	if err != nil {
-		return err
-	}
+func (h changePasswordHandler) change(r *http.Request, state *requestState, fields url.Values) error {
 	// encoding/json puts U+FFFD in place of bytes that are not UTF-8. Storing that would set a
 	// password other than the one that was typed.
 	if web.HasJSONBody(r) && strings.Contains(fields.Get("new_password"), "\uFFFD") {

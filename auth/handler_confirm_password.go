@@ -2,6 +2,7 @@ package auth
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"net/url"
 
@@ -26,27 +27,33 @@ type confirmPasswordHandler struct {
 }
 
 func (h confirmPasswordHandler) get(w http.ResponseWriter, r *http.Request, state *requestState) {
+	next := web.LocalURL(r.URL.Query().Get("next"))
 	user, err := state.user()
 	if err != nil {
-		h.writeErrorOnPage(w, r, err, page.ConfirmPassword, Page{})
+		h.writeErrorOnPage(w, r, err, page.ConfirmPassword, Page{Next: next})
 		return
 	}
-	next := web.LocalURL(r.URL.Query().Get("next"))
 	if account, err := h.accounts.byID(r.Context(), user.ID); err == nil && account.PasswordHash == "" {
 		web.Redirect(w, r, web.WithNext(h.site.links(r).Login, next)) // with no password, they can only sign in again
 		return
 	}
-	h.pages.render(w, r, http.StatusOK, page.ConfirmPassword, Page{Username: user.Username, Next: next})
+	h.pages.render(w, r, http.StatusOK, page.ConfirmPassword, Page{Username: user.Username, Next: next, PostsToItself: true})
 }
 
 func (h confirmPasswordHandler) post(w http.ResponseWriter, r *http.Request, state *requestState) {
 	fields, err := readFields(w, r)
 	user, _ := state.user()
-	data := Page{Username: user.Username, Next: web.Next(r, fields)}
+	data := Page{Username: user.Username, Next: web.Next(r, fields), PostsToItself: true}
 	if err == nil {
 		err = h.confirm(r, state, fields)
 	}
 	if err != nil {
+		err = repeatCheck{h.verifier, h.issuer}.resolve(r, state, MethodConfirm, fields.Get("password"), err)
+	}
+	if err != nil {
+		if errors.Is(err, ErrWrongPassword) {
+			data.ErrorField = "password"
+		}
 		h.writeErrorOnPage(w, r, err, page.ConfirmPassword, data)
 		return
 	}

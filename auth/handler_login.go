@@ -26,13 +26,20 @@ type loginHandler struct {
 }
 
 func (h loginHandler) get(w http.ResponseWriter, r *http.Request, state *requestState) {
+	if page.AsksForStyle(r) { // under a prefix that Middleware did not know
+		h.pages.builtIn.ServeStyle(w, r)
+		return
+	}
 	query := r.URL.Query()
-	data := Page{Next: web.LocalURL(query.Get("next"))}
+	data := Page{Next: web.LocalURL(query.Get("next")), PostsToItself: true}
+	if user, err := state.user(); err == nil {
+		data.SignedInAs = cmp.Or(user.Username, user.ID)
+	}
 	if query.Has("signed_out") {
 		data.Notice = h.pages.text(r, "signed_out_notice")
 	}
 	if query.Has("cookie_check") { // post has sent the browser here
-		if _, err := state.user(); err == nil {
+		if data.SignedInAs != "" {
 			web.Redirect(w, r, cmp.Or(data.Next, h.site.links(r).Home))
 			return
 		}
@@ -49,11 +56,8 @@ type loginBody struct {
 
 func (h loginHandler) post(w http.ResponseWriter, r *http.Request, state *requestState) {
 	fields, err := readFields(w, r)
-	data := Page{
-		Username: strings.ToValidUTF8(fields.Get("username"), "\uFFFD"),
-		Next:     web.Next(r, fields),
-		Remember: isTicked(fields.Get("remember")),
-	}
+	data := loginPage(r, fields)
+	data.PostsToItself = true
 	var user User
 	if err == nil {
 		user, err = h.signIn(r, state, fields, SignInOptions{Remember: data.Remember})
@@ -67,7 +71,11 @@ func (h loginHandler) post(w http.ResponseWriter, r *http.Request, state *reques
 	case h.origins.MayDropCookie(r):
 		// Go by way of the login page, which can see whether the browser kept the cookie. If it did
 		// not, the person is told why, and is not just asked to sign in again.
-		web.Redirect(w, r, web.WithNext(h.site.formAction(r), next)+"&cookie_check")
+		check := web.WithNext(h.site.formAction(r), next)
+		if !strings.Contains(check, "?") {
+			check += "?"
+		}
+		web.Redirect(w, r, check+"&cookie_check")
 	default:
 		web.Redirect(w, r, next)
 	}
@@ -84,6 +92,15 @@ func (h loginHandler) signIn(r *http.Request, state *requestState, fields url.Va
 	}
 	_, err = h.issuer.startSession(r, state, id, options)
 	return id.user, err
+}
+
+// loginPage puts back in the form what was posted, but for the password.
+func loginPage(r *http.Request, fields url.Values) Page {
+	return Page{
+		Username: strings.ToValidUTF8(fields.Get("username"), "\uFFFD"),
+		Next:     web.Next(r, fields),
+		Remember: isTicked(fields.Get("remember")),
+	}
 }
 
 func isTicked(value string) bool {

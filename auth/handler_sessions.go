@@ -56,6 +56,8 @@ func (h sessionsHandler) post(w http.ResponseWriter, r *http.Request, state *req
 	switch {
 	case errors.Is(err, errConfirmationRequired) && !web.WantsJSON(r):
 		web.Redirect(w, r, web.WithNext(h.site.links(r).ConfirmPassword, h.site.formAction(r)))
+	case errors.Is(err, errNoSuchSession) && !web.WantsJSON(r): // a double click, or another tab
+		web.Redirect(w, r, h.site.formAction(r)+"?ended")
 	case err != nil:
 		h.writeError(w, r, err)
 	default:

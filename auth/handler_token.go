@@ -1,16 +1,25 @@
 package auth
 
 import (
+	"context"
 	"net/http"
 	"time"
 )
 
 // TokenHandler takes a POST of username and password, and answers with a Bearer
-// token as access_token, token_type and expires_in. It sets no cookie.
+// token as access_token, token_type and expires_in. It sets no cookie, ignores Basic
+// credentials, which OAuth clients send to name themselves, and always answers in JSON.
 func (a *Auth) TokenHandler() http.Handler {
 	h := tokenHandler{a.responder, a.forms, a.verifier, a.issuer}
-	return a.endpoint(a.site.paths.Token, nil, h.post)
+	endpoint := a.endpoint(a.site.paths.Token, nil, h.post)
+	a.site.servesToken.Store(true)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		endpoint.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), tokenHandlerKey{}, true)))
+	})
 }
+
+// tokenHandlerKey marks a request that has reached the token handler, at whatever path.
+type tokenHandlerKey struct{}
 
 type tokenHandler struct {
 	*responder

@@ -11,6 +11,7 @@ import (
 
 // A callerResolver works out who a request is from.
 type callerResolver struct {
+	site     *site
 	origins  originCheck
 	accounts *accounts
 	sessions *session.Manager
@@ -35,12 +36,22 @@ func (res *callerResolver) identify(r *http.Request, state *requestState) error 
 			return err
 		}
 	}
-	if c, ok := res.basicCredentials(r); ok {
-		if p := state.principal.Load(); p == nil || username.Key(p.user.Username) != username.Key(c.username) {
-			return res.basic.signIn(r, state, c)
-		}
+	if res.basic == nil || r.Header["Authorization"] == nil {
+		return nil
 	}
-	return nil
+	if state.basicDeferred = res.site.isTokenRequest(r); state.basicDeferred {
+		return nil
+	}
+	return res.identifyByBasic(r, state)
+}
+
+// identifyByBasic signs the request in by its Basic credentials, unless its cookie is that user's.
+func (res *callerResolver) identifyByBasic(r *http.Request, state *requestState) error {
+	c, ok := basicCredentials(r)
+	if p := state.principal.Load(); !ok || (p != nil && username.Key(p.user.Username) == username.Key(c.username)) {
+		return nil
+	}
+	return res.basic.signIn(r, state, c)
 }
 
 // checkSession accepts a session if its account still exists, is enabled and has the same password.
@@ -77,7 +88,7 @@ func (res *callerResolver) checkRecent(r *http.Request, state *requestState, max
 		return nil
 	}
 	// A client that sends Basic beside its cookie has given the password already.
-	if c, ok := res.basicCredentials(r); ok && state.auth != nil {
+	if c, ok := basicCredentials(r); ok && res.basic != nil && state.auth != nil {
 		if err := res.basic.signIn(r, state, c); err != nil {
 			return err
 		}
@@ -86,12 +97,4 @@ func (res *callerResolver) checkRecent(r *http.Request, state *requestState, max
 		}
 	}
 	return errConfirmationRequired
-}
-
-func (res *callerResolver) basicCredentials(r *http.Request) (credentials, bool) {
-	if res.basic == nil || r.Header["Authorization"] == nil {
-		return credentials{}, false
-	}
-	name, password, ok := r.BasicAuth()
-	return credentials{method: MethodBasic, username: username.Clip(name), password: password}, ok
 }

@@ -11,6 +11,7 @@ import (
 
 // An issuer turns an Identity into a session or a Bearer token.
 type issuer struct {
+	origins     originCheck
 	sessions    *session.Manager
 	addresses   *web.Addresses
 	throttle    *throttle.Throttle
@@ -20,8 +21,14 @@ type issuer struct {
 
 // startSession signs the request in as id, in place of any session that it had.
 func (i *issuer) startSession(r *http.Request, state *requestState, id Identity, options SignInOptions) (ticket session.Ticket, err error) {
+	form := string(id.method)
+	if id.method == MethodBasic { // which is no form, and does not depend on the cookie
+		form = ""
+	} else if err := i.origins.checkCookie(r); err != nil {
+		return session.Ticket{}, err
+	}
 	err = i.issue(r, id, func(login session.Login) (session.ID, error) {
-		login.Remember = options.Remember
+		login.Remember, login.Form = options.Remember, form
 		if ticket, err = state.session.Start(login); err != nil {
 			return session.ID{}, err
 		}

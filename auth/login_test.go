@@ -76,7 +76,7 @@ func TestJSONAndToken(t *testing.T) {
 	c := a.Client()
 	login(c, "ben", password).Want(200, `{"username":"ben","roles":[],"next":"/"}`)
 	c.Do("POST", "/logout", "").Want(204)
-	c.Get("/me").Want(401, "not_signed_in").WantHeader("WWW-Authenticate", "Bearer")
+	c.Get("/me").Want(401, "not_signed_in").WantHeader("WWW-Authenticate", bearerChallenge)
 
 	c.JSON("/token", fields{"username": "ben", "password": "wrong"}).Want(401, "invalid_credentials")
 	resp := c.JSON("/token", fields{"username": "ben", "password": password}).
@@ -152,7 +152,7 @@ func TestBadRequests(t *testing.T) {
 		code              string
 	}{
 		{asJSON, `{"username":"ana"}`, 400, "password_invalid"},
-		{asJSON, `{"username":7,"password":"x"}`, 400, "username_invalid"},
+		{asJSON, `{"username":null,"password":"x"}`, 400, "username_invalid"},
 		{asJSON, `{"username":"ana","password":true}`, 400, "password_invalid"},
 		{asJSON, `{"username":"ana","password":"` + strings.Repeat("x", 1025) + `"}`, 400, "password_invalid"},
 		{asJSON, `{"username":"ana","username":"ben","password":"x"}`, 400, "invalid_json"},
@@ -163,7 +163,7 @@ func TestBadRequests(t *testing.T) {
 		{asJSON, `{"password":"` + strings.Repeat("x", 20000) + `"}`, 413, "too_large"},
 		{form, `username=%zz`, 400, "invalid_form"},
 		{"text/plain", `{}`, 415, "unsupported_media_type"},
-		{"multipart/form-data; boundary=x", ``, 415, "unsupported_media_type"},
+		{"multipart/form-data; boundary=x", ``, 400, "invalid_form"},
 		{"", ``, 415, "unsupported_media_type"},
 	} {
 		for _, path := range []string{"/login", "/token"} {

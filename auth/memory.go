@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"net/http"
 	"slices"
 	"sync"
 
@@ -32,11 +33,14 @@ func (m *MemoryUsers) Add(name, password string, roles ...string) error {
 }
 
 // Put adds an account, or replaces the one of the same name. An empty ID is
-// filled in. Stamp is ignored: the store keeps it.
+// filled in. Stamp is ignored: the store keeps it. A name that could pass for another,
+// by invisible characters or variants of letters, gives a [Refusal].
 func (m *MemoryUsers) Put(a Account) error {
 	var err error
-	if a.Username, err = username.Clean(a.Username); err != nil {
-		return fmt.Errorf("auth: %w", err)
+	if a.Username, err = username.CleanNew(a.Username); err != nil {
+		refusal := refuse(http.StatusBadRequest, "invalid_account")
+		refusal.Message += " The reason is that " + err.Error() + "."
+		return refusal
 	}
 	key := username.Key(a.Username)
 

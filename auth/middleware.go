@@ -3,6 +3,7 @@ package auth
 import (
 	"net/http"
 
+	"github.com/latchkey-go/latchkey/auth/internal/page"
 	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/session"
 )
@@ -12,7 +13,7 @@ import (
 //
 // It refuses unsafe cross-origin requests that carry a cookie session or Basic
 // credentials, answers 503 when a store fails, and serves the well-known
-// change-password URL. Applying it twice does no harm.
+// change-password URL and the built-in pages' stylesheet. Applying it twice does no harm.
 func (a *Auth) Middleware(next http.Handler) http.Handler {
 	h := a.sessions.Middleware(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx := r.Context()
@@ -36,9 +37,16 @@ func (a *Auth) Middleware(next http.Handler) http.Handler {
 		next.ServeHTTP(w, r)
 	}))
 	if a.wellKnown != nil {
-		return a.wellKnown.Middleware(h)
+		h = a.wellKnown.Middleware(h)
 	}
-	return h
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// Here, so that it needs no session and works when the login page is the app's own.
+		if page.AsksForStyle(r) && a.site.isAt(r, a.site.paths.Login) {
+			a.responder.pages.builtIn.ServeStyle(w, r)
+			return
+		}
+		h.ServeHTTP(w, r)
+	})
 }
 
 // setContext changes r in place, which saves allocating another request. If it were inlined, the

@@ -12,7 +12,8 @@ type originCheck struct{ *web.Origins }
 
 func newOriginCheck(c Config) (originCheck, error) {
 	origins, err := web.NewOrigins(web.OriginConfig{
-		Trusted: c.TrustedOrigins, Exempt: c.InsecureCrossOriginPatterns, SecureCookie: !c.Session.InsecureCookie,
+		Trusted: c.TrustedOrigins, Exempt: c.InsecureCrossOriginPatterns,
+		Cookie: web.Cookie{Secure: !c.Session.InsecureCookie, Domain: c.Session.CookieDomain, SameSite: c.Session.CookieSameSite},
 	})
 	return originCheck{origins}, err
 }
@@ -30,4 +31,16 @@ func (o originCheck) check(r *http.Request) error {
 		return errPlainHTTP
 	}
 	return errCrossOrigin
+}
+
+// checkCookie refuses a sign-in that would seem to work, and then be lost because the browser drops
+// the cookie.
+func (o originCheck) checkCookie(r *http.Request) error {
+	switch err := o.CheckCookie(r); {
+	case errors.Is(err, web.ErrSameSite):
+		return errSameSite
+	case errors.Is(err, web.ErrDomain):
+		return errCookieDomain
+	}
+	return nil
 }

@@ -3,6 +3,7 @@ package auth_test
 import (
 	"errors"
 	"fmt"
+	"html/template"
 	"io"
 	"net/http"
 	"os"
@@ -90,5 +91,45 @@ func TestEveryKeyHasText(t *testing.T) {
 	}
 	if found < 50 {
 		t.Errorf("found only %d keys", found)
+	}
+}
+
+func TestAnErrorIsTiedToItsFieldAndNamedInTheTitle(t *testing.T) {
+	c := newApp(t).signedIn("ana")
+	for field, form := range map[string]fields{
+		"current_password": {"current_password": "wrong", "new_password": newPassword},
+		"new_password":     {"current_password": password, "new_password": "password1"},
+		"confirm_password": {"current_password": password, "new_password": newPassword, "confirm_password": "typo"},
+	} {
+		page := c.Form("/change-password", form).Body
+		for _, input := range regexp.MustCompile(`<input id="(\w+)"[^>]*>`).FindAllStringSubmatch(page, -1) {
+			for _, mark := range []string{`aria-describedby="error`, "aria-invalid", "autofocus"} {
+				if strings.Contains(input[0], mark) != (input[1] == field) {
+					t.Errorf("after an error in %s: %s", field, input[0])
+				}
+			}
+		}
+		if !strings.Contains(page, "<title>Error: Change your password") {
+			t.Errorf("the title does not say that something went wrong: %.400s", page)
+		}
+	}
+}
+
+func TestTheBuiltInTemplatesWorkWhenCopied(t *testing.T) {
+	copied := func(name string) auth.PageFunc {
+		tmpl, err := template.ParseFiles("internal/page/templates/layout.html", "internal/page/templates/"+name+".html")
+		if err != nil {
+			t.Fatal(err)
+		}
+		return func(w io.Writer, _ *http.Request, p auth.Page) error { return tmpl.Execute(w, p) }
+	}
+	own := newApp(t, func(_ *app, c *auth.Config) {
+		c.Pages = auth.Pages{Login: copied("login"), ChangePassword: copied("change"), ConfirmPassword: copied("confirm"), Error: copied("error")}
+	}).signedIn("ben")
+	builtIn := newApp(t).signedIn("ben")
+	for _, path := range []string{"/login", "/change-password", "/confirm-password", "/admin"} {
+		if got, want := own.Get(path, navigate).Body, builtIn.Get(path, navigate).Body; got != want {
+			t.Errorf("%s:\n%s\nwant\n%s", path, got, want)
+		}
 	}
 }

@@ -20,10 +20,20 @@ func (a *Auth) HashPassword(ctx context.Context, user User, password string) (ha
 }
 
 // SetPassword replaces a user's password without the old one, and ends all their
-// sessions. It is for operators and reset flows. The password is vetted as by
+// sessions and any lockout. It is for operators and reset flows. The password is vetted as by
 // [Auth.HashPassword].
 func (a *Auth) SetPassword(ctx context.Context, userID, password string) error {
 	return a.passwords.set(ctx, userID, password)
+}
+
+// Unlock clears the failed guesses against a user, so that [Throttle] lets them try
+// again. The limit on an address across all accounts stays as it is.
+func (a *Auth) Unlock(ctx context.Context, userID string) error {
+	account, err := a.accounts.byID(ctx, userID)
+	if err != nil {
+		return err
+	}
+	return a.verifier.unlock(ctx, account)
 }
 
 // ChangePassword replaces the signed-in caller's password if current is right. A
@@ -126,6 +136,9 @@ func (p *passwords) store(ctx context.Context, account Account, password string,
 	}
 	for range 3 {
 		err := p.accounts.update(ctx, PasswordUpdate{UserID: account.ID, OldHash: account.PasswordHash, NewHash: hash})
+		if err == nil {
+			p.endLockout(ctx, account)
+		}
 		if !errors.Is(err, ErrConflict) {
 			return hash, err
 		}
@@ -136,7 +149,15 @@ func (p *passwords) store(ctx context.Context, account Account, password string,
 			break
 		}
 	}
-	return "", refuse(http.StatusConflict, "password_conflict")
+	return "", errPasswordConflict
+}
+
+// endLockout follows a new password, as the failures were guesses at the old one. If it fails, the
+// password has been set all the same, and the lockout runs out by itself.
+func (p *passwords) endLockout(ctx context.Context, account Account) {
+	if err := p.verifier.unlock(ctx, account); err != nil {
+		p.events.logger.ErrorContext(ctx, "could not end a lockout after a new password", "user_id", account.ID, "error", err)
+	}
 }
 
 // replaceSessions ends a user's sessions after hash was stored, and gives a browser a new one. The

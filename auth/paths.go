@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/latchkey-go/latchkey/auth/internal/web"
 )
@@ -72,8 +73,11 @@ func link(prefix, path string) string {
 
 // A site knows where the handlers are, as a browser sees them.
 type site struct {
-	prefix web.Prefix
-	paths  Paths
+	prefix      web.Prefix
+	paths       Paths
+	assets      []string // the paths of the app's logo and stylesheet
+	router      web.Router
+	servesToken atomic.Bool // the app has asked for the token handler
 }
 
 // links returns the paths with the request's prefix, and "" for those left out.
@@ -89,11 +93,13 @@ func (s *site) prefixOf(r *http.Request) string {
 	if state := stateFrom(r.Context()); state != nil {
 		return s.prefix.Of(r, state.routedPath)
 	}
-	return s.prefix.Fixed()
+	return s.prefix.Of(r, web.RoutedPath(r))
 }
 
 // ownPath is the request's path as the browser sees it.
-func (s *site) ownPath(r *http.Request) string { return s.prefix.BrowserPath(r) }
+func (s *site) ownPath(r *http.Request) string {
+	return s.router.BrowserPath(r, s.prefix, s.paths.Login)
+}
 
 // formAction is the handler's own path, so that its form works wherever it is mounted.
 func (s *site) formAction(r *http.Request) string {
@@ -101,13 +107,32 @@ func (s *site) formAction(r *http.Request) string {
 }
 
 // returnTo is the page to come back to after signing in, or "".
-func (s *site) returnTo(r *http.Request) string { return web.ReturnTo(r, s.ownPath(r)) }
+func (s *site) returnTo(r *http.Request) string {
+	own := s.ownPath(r)
+	page := web.PageBehind(r, own)
+	if s.router.TakesOnlyPOST(r, own, page) { // the person was looking at the answer to a form
+		return ""
+	}
+	return page
+}
 
-// isSignInPath reports whether the request is for one of the handlers that sign people in or out.
-// A path with escapes never is, because routers differ in how they read it.
-func (s *site) isSignInPath(r *http.Request) bool {
+// isAt reports whether the request is for one of Config.Paths. A path with escapes never is, because
+// routers differ in how they read it.
+func (s *site) isAt(r *http.Request, path string) bool {
+	return r.URL.RawPath == "" && strings.HasSuffix(r.URL.Path, path) && s.prefix.BrowserPath(r) == link(s.prefixOf(r), path)
+}
+
+// isNeededToSignIn reports whether the request is for one of the handlers that sign people in or out,
+// or for a file that their pages load.
+func (s *site) isNeededToSignIn(r *http.Request) bool {
 	p := s.paths
-	return r.URL.RawPath == "" && slices.ContainsFunc([]string{p.Login, p.Logout, p.Token, p.ConfirmPassword}, func(path string) bool {
-		return strings.HasSuffix(r.URL.Path, path) && s.ownPath(r) == link(s.prefixOf(r), path)
-	})
+	if r.Method == http.MethodGet && r.URL.RawPath == "" && len(s.assets) > 0 && slices.Contains(s.assets, s.ownPath(r)) {
+		return true
+	}
+	return slices.ContainsFunc([]string{p.Login, p.Logout, p.Token, p.ConfirmPassword}, func(path string) bool { return s.isAt(r, path) })
+}
+
+// isTokenRequest reports whether the request is for the token handler, even before it has been routed.
+func (s *site) isTokenRequest(r *http.Request) bool {
+	return s.servesToken.Load() && (r.Context().Value(tokenHandlerKey{}) != nil || s.isAt(r, s.paths.Token))
 }

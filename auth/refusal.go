@@ -8,6 +8,7 @@ import (
 	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
 	"github.com/latchkey-go/latchkey/auth/internal/page"
 	"github.com/latchkey-go/latchkey/auth/internal/throttle"
+	"github.com/latchkey-go/latchkey/session"
 )
 
 // A Refusal is an error whose Message may be shown to the person who caused it.
@@ -21,9 +22,10 @@ type Refusal struct {
 	Status int
 	// RetryAfter is how long to wait, if waiting will help.
 	RetryAfter time.Duration
+	// Field names the form field at fault, if one is.
+	Field string
 
-	number int    // stands for {n} in a translation
-	field  string // the form field at fault
+	number int // stands for {n} in a translation
 }
 
 // Error returns the code and the message.
@@ -60,15 +62,31 @@ var (
 	errConfirmationRequired = refuse(http.StatusForbidden, "confirmation_required")
 	errCrossOrigin          = refuse(http.StatusForbidden, "cross_origin")
 	errPlainHTTP            = refuse(http.StatusForbidden, "cookie_needs_https")
+	errSameSite             = refuse(http.StatusForbidden, "cookie_needs_same_site")
+	errCookieDomain         = refuse(http.StatusForbidden, "cookie_needs_domain")
+	errPasswordConflict     = refuse(http.StatusConflict, "password_conflict")
+	errNoSuchSession        = refuse(http.StatusNotFound, "no_such_session")
 	errUnavailable          = refuse(http.StatusServiceUnavailable, "unavailable").after(5 * time.Second)
 )
 
-// asRefusal also finds one that an app returned by pointer.
+// asRefusal returns the Refusal in err, by value or by pointer. Errors by which a store says "no",
+// and not that it is failing, have one too.
 func asRefusal(err error) (Refusal, bool) {
 	if r, ok := errors.AsType[*Refusal](err); ok && r != nil {
 		return *r, true
 	}
-	return errors.AsType[Refusal](err)
+	if r, ok := errors.AsType[Refusal](err); ok {
+		return r, true
+	}
+	switch {
+	case errors.Is(err, ErrNoUser):
+		return refuse(http.StatusNotFound, "no_such_user"), true
+	case errors.Is(err, ErrConflict):
+		return errPasswordConflict, true
+	case errors.Is(err, session.ErrNotFound):
+		return errNoSuchSession, true
+	}
+	return Refusal{}, false
 }
 
 func refuse(status int, code string) Refusal { return refuseNumber(status, code, 0) }

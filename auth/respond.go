@@ -51,10 +51,16 @@ func (p *responder) writeErrorOnPage(w http.ResponseWriter, r *http.Request, err
 	}
 	refusal := p.refusalFor(w, r, err)
 	target := p.redirectFor(r, refusal)
+	if name == page.ConfirmPassword && refusal.Is(ErrNotSignedIn) { // signing in will confirm the password too
+		target = web.WithNext(p.site.links(r).Login, data.Next)
+	}
 	targetPath, _, _ := strings.Cut(target, "?")
 	switch {
+	case p.site.isTokenRequest(r):
+		p.writeRefusal(w, r, refusal)
 	case target == "" && !web.WantsJSON(r):
-		data.Error, data.ErrorField = p.pages.message(r, refusal), cmp.Or(refusal.field, data.ErrorField)
+		data.Error, data.ErrorField = p.pages.message(r, refusal), cmp.Or(refusal.Field, data.ErrorField)
+		p.challenge(w, r, refusal)
 		p.pages.render(w, r, refusal.status(), name, data)
 	case target == "":
 		p.writeRefusal(w, r, refusal)
@@ -117,13 +123,25 @@ type errorBody struct {
 }
 
 func (p *responder) writeRefusal(w http.ResponseWriter, r *http.Request, refusal Refusal) {
-	if refusal.Status == http.StatusUnauthorized {
-		if p.offerBasic && refusal.Is(ErrNotSignedIn) && !web.IsBrowser(r) {
-			w.Header().Add("WWW-Authenticate", `Basic realm="sign in", charset="UTF-8"`)
-		}
-		w.Header().Add("WWW-Authenticate", "Bearer")
-	}
+	p.challenge(w, r, refusal)
 	writeJSON(w, refusal.status(), errorBody{refusal.Code, p.pages.message(r, refusal)})
+}
+
+// challenge adds what RFC 9110 asks of every 401, in the form of RFC 6750. Browsers show no dialog for
+// Bearer, and are not offered Basic.
+func (p *responder) challenge(w http.ResponseWriter, r *http.Request, refusal Refusal) {
+	if refusal.Status != http.StatusUnauthorized {
+		return
+	}
+	challenge := `Bearer realm="sign in"`
+	switch {
+	case !refusal.Is(ErrNotSignedIn):
+	case web.HasBearer(r):
+		challenge += `, error="invalid_token"`
+	case p.offerBasic && !web.IsBrowser(r):
+		w.Header().Add("WWW-Authenticate", `Basic realm="sign in", charset="UTF-8"`)
+	}
+	w.Header().Add("WWW-Authenticate", challenge)
 }
 
 func writeJSON[T errorBody | loginBody | tokenBody | sessionsBody](w http.ResponseWriter, status int, body T) {

@@ -16,19 +16,24 @@ type Router interface {
 // Mount adds every handler to r, at [Config.Paths], and the well-known
 // change-password URL. That URL must be at the root of the site: if r is not, see
 // package wellknown.
+//
+// On a ServeMux, call Mount after adding any catch-all with a method, such as "GET /".
 func (a *Auth) Mount(r Router) {
+	if mux, ok := r.(*http.ServeMux); ok {
+		a.site.router.Use(mux)
+	}
 	p := a.site.paths
-	for path, handler := range map[string]http.Handler{
-		p.Login: a.LoginHandler(), p.Logout: a.LogoutHandler(), p.Token: a.TokenHandler(),
-		p.ConfirmPassword: a.ConfirmPasswordHandler(), p.ChangePassword: a.ChangePasswordHandler(), p.Sessions: a.SessionsHandler(),
+	for path, handler := range map[string]func() http.Handler{
+		p.Login: a.LoginHandler, p.Logout: a.LogoutHandler, p.Token: a.TokenHandler,
+		p.ConfirmPassword: a.ConfirmPasswordHandler, p.ChangePassword: a.ChangePasswordHandler, p.Sessions: a.SessionsHandler,
 	} {
 		if path != omitted {
-			r.Handle(path, handler)
+			web.Handle(r, path, handler())
 		}
 	}
 	if a.wellKnown != nil {
-		r.Handle(wellknown.ChangePasswordPath, a.wellKnown)
-		r.Handle(wellknown.ProbePath, a.wellKnown)
+		web.Handle(r, wellknown.ChangePasswordPath, a.wellKnown)
+		web.Handle(r, wellknown.ProbePath, a.wellKnown)
 	}
 }
 

@@ -84,6 +84,9 @@ func (c *sessionControl) list(ctx context.Context, userID string) ([]SessionInfo
 	}
 	list := make([]SessionInfo, 0, len(records))
 	for _, r := range records {
+		if r.ID == current { // whose idle timer is renewed only when the response begins
+			r.LastSeen = time.Now().Truncate(time.Microsecond)
+		}
 		if account.hasStamp(r.Stamp) && !account.Disabled {
 			list = append(list, SessionInfo{
 				ID: r.ID, Browser: web.BrowserName(r.UserAgent), UserAgent: r.UserAgent, Address: r.Address,
@@ -111,7 +114,7 @@ func (c *sessionControl) endOne(ctx context.Context, userID string, id session.I
 		return err
 	}
 	if !slices.ContainsFunc(records, func(r session.Record) bool { return r.ID == id }) {
-		return fmt.Errorf("%w: %w", refuse(http.StatusNotFound, "no_such_session"), session.ErrNotFound)
+		return fmt.Errorf("%w: %w", errNoSuchSession, session.ErrNotFound)
 	}
 	if err := c.sessions.End(ctx, id); err != nil {
 		return err

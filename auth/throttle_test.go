@@ -1,6 +1,7 @@
 package auth_test
 
 import (
+	"crypto/rand"
 	"fmt"
 	"net/http"
 	"runtime"
@@ -16,9 +17,10 @@ import (
 	"github.com/latchkey-go/latchkey/store/storetest"
 )
 
+// fail makes different wrong guesses, as one that is repeated counts once.
 func fail(c *client, name string, times int) {
 	for range times {
-		login(c, name, "wrong").Want(401)
+		login(c, name, rand.Text()).Want(401)
 	}
 }
 
@@ -58,7 +60,7 @@ func TestEveryPathSharesOneThrottle(t *testing.T) {
 		func(p string) testserver.Response { return c.JSON("/confirm-password", fields{"password": p}) },
 	}
 	for i := range 10 {
-		if status := paths[i%len(paths)]("wrong").Status; status != 401 && status != 403 {
+		if status := paths[i%len(paths)](rand.Text()).Status; status != 401 && status != 403 {
 			t.Errorf("guess %d: status %d", i, status)
 		}
 	}
@@ -140,7 +142,7 @@ func TestThrottleCanBeSetOrDisabled(t *testing.T) {
 
 func TestForwardedAddresses(t *testing.T) {
 	guess := func(c *client, i int) testserver.Response {
-		return login(c, "ana", "wrong", header{"X-Forwarded-For", fmt.Sprint("203.0.113.", i)})
+		return login(c, "ana", rand.Text(), header{"X-Forwarded-For", fmt.Sprint("203.0.113.", i)})
 	}
 	for name, c := range map[string]struct {
 		wrap           func(http.Handler) http.Handler

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -20,6 +21,7 @@ type verifier struct {
 	addresses *web.Addresses
 	accounts  *accounts
 	throttle  *throttle.Throttle
+	repeats   *throttle.Repeats[failure]
 	hashes    *hashpool.Pool
 	events    *reporter
 	rehash    bool // replace a weak hash when its password is given
@@ -31,7 +33,24 @@ type credentials struct {
 	method           Method
 	username, userID string
 	password         string
-	cached           cachedResult // for Basic only
+
+	// For Basic only.
+	latin1 string // the password read as Latin-1, if it is not UTF-8
+	cached cachedResult
+}
+
+// spellings returns what to try the password as. Together they are one guess.
+func (c credentials) spellings() []string {
+	if c.latin1 != "" {
+		return []string{c.password, c.latin1}
+	}
+	return []string{c.password}
+}
+
+// A failure is why a password was refused.
+type failure struct {
+	reason Reason
+	err    error // what is wrong with an unreadable hash
 }
 
 // checkPassword is the one place where a password is checked, so every way in gets the same
@@ -50,9 +69,16 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 	event := Event{Method: c.method, User: account.User}
 
 	// Throttle.
-	guess, err := v.checkThrottle(r, c, account)
+	guess, err := v.throttle.Check(ctx, throttle.Target{Name: throttleName(account, c.username), Owner: account.ID, Address: v.addresses.Of(r)})
 	if err != nil {
 		return Account{}, v.refuseOverLimit(r, began, event, err)
+	}
+
+	// A wrong password that is sent again is neither counted nor hashed again. Should the account
+	// change, so that the password may have become right, the fingerprint changes too.
+	fingerprint := v.repeats.Fingerprint(guess.Key(), c.username, c.password, account.ID, account.PasswordHash, fmt.Sprint(account.Disabled))
+	if earlier, repeated := v.repeats.Find(fingerprint); repeated {
+		return Account{}, v.refuseWrong(r, began, c, event, earlier)
 	}
 
 	// Basic's shortcut skips the hash, and nothing before it. A client that is not let in here
@@ -72,18 +98,28 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 	if err != nil {
 		return Account{}, v.refuseOverLimit(r, began, event, err)
 	}
-	defer slot.Release() // in case the encoder panics; the calls below free it before any wait
+	defer slot.Release()                                            // in case the encoder panics; the calls below free it before any wait
+	if earlier, repeated := v.repeats.Find(fingerprint); repeated { // of one that was ahead in the queue
+		slot.Release()
+		return Account{}, v.refuseWrong(r, began, c, event, earlier)
+	}
 	if err := guess.Count(ctx); err != nil {
 		slot.Release()
 		return Account{}, v.refuseOverLimit(r, began, event, err)
 	}
 
-	// Hash. A failure is reported with its real reason, and answered like every other.
-	if event.Reason, event.Err = compare(ctx, slot, account, c.password); event.Reason != "" {
+	// Hash.
+	var failed failure
+	for _, spelling := range c.spellings() {
+		if failed = compare(ctx, slot, account, spelling); failed.reason == "" {
+			c.password = spelling
+			break
+		}
+	}
+	if failed.reason != "" {
+		v.repeats.Add(fingerprint, failed)
 		slot.Release()
-		event.Kind = EventFailure
-		v.reportAndWait(r, event, began.Add(v.hashes.FailureTime()))
-		return Account{}, ErrInvalidCredentials
+		return Account{}, v.refuseWrong(r, began, c, event, failed)
 	}
 	var upgraded string
 	if v.rehash && c.method != MethodChangePassword { // which is about to replace the hash anyway
@@ -132,34 +168,45 @@ func (v *verifier) findAccount(ctx context.Context, c credentials) (account Acco
 	return account, err
 }
 
-// checkThrottle counts guesses under the account's own name, so that its aliases, such as an e-mail
-// address, share one counter. A name without an account is counted in the same way.
-func (v *verifier) checkThrottle(r *http.Request, c credentials, account Account) (*throttle.Guess, error) {
-	name := username.Skeleton(cmp.Or(account.Username, account.ID, c.username))
-	return v.throttle.Check(r.Context(), throttle.Target{Name: name, Owner: account.ID, Address: v.addresses.Of(r)})
+// throttleName is what guesses are counted under. It is the account's own name, so that its aliases,
+// such as an e-mail address, share one counter. A name without an account is counted in the same way.
+func throttleName(account Account, typed string) string {
+	return username.Skeleton(cmp.Or(account.Username, account.ID, typed))
 }
 
-// compare hashes the password, and returns why it is refused, or "". Each kind of failure does as
-// much work as a wrong password against a current hash. The error is that of an unreadable hash.
-func compare(ctx context.Context, slot *hashpool.Slot, account Account, password string) (Reason, error) {
+// unlock clears the failures against an account.
+func (v *verifier) unlock(ctx context.Context, account Account) error {
+	return v.throttle.Unlock(ctx, throttleName(account, ""), account.ID)
+}
+
+// compare hashes the password, and returns the zero failure if it is right. Each kind of failure does
+// as much work as a wrong password against a current hash.
+func compare(ctx context.Context, slot *hashpool.Slot, account Account, password string) failure {
 	if account.ID == "" {
 		slot.Decoy()
-		return ReasonUnknownUser, nil
+		return failure{reason: ReasonUnknownUser}
 	}
 	err := slot.Verify(password)
 	if err == nil && !account.Disabled {
-		return "", nil
+		return failure{}
 	}
 	slot.Pad(ctx)
 	switch {
 	case account.Disabled:
-		return ReasonDisabled, nil
+		return failure{reason: ReasonDisabled}
 	case account.PasswordHash == "":
-		return ReasonNoPassword, nil
+		return failure{reason: ReasonNoPassword}
 	case errors.Is(err, passwordenc.ErrMismatch):
-		return ReasonWrongPassword, nil
+		return failure{reason: ReasonWrongPassword}
 	}
-	return ReasonUnreadableHash, err
+	return failure{ReasonUnreadableHash, err}
+}
+
+// refuseWrong reports a failure with its real reason, and answers it like every other, in the same time.
+func (v *verifier) refuseWrong(r *http.Request, began time.Time, c credentials, e Event, f failure) error {
+	e.Kind, e.Reason, e.Err = EventFailure, f.reason, f.err
+	v.reportAndWait(r, e, began.Add(time.Duration(len(c.spellings()))*v.hashes.FailureTime()))
+	return ErrInvalidCredentials
 }
 
 // refuseOverLimit reports a password that the throttle or the hash queue kept from being checked, and
@@ -181,39 +228,4 @@ func (v *verifier) refuseOverLimit(r *http.Request, began time.Time, e Event, er
 func (v *verifier) reportAndWait(r *http.Request, e Event, until time.Time) {
 	v.events.reportRequest(r, e)
 	time.Sleep(time.Until(until))
-}
-
-// storeRehash stores a stronger hash of a password that has just matched, unless the stored hash has
-// changed meanwhile. It returns the account that the new session must be bound to. Failing to store
-// the hash does not fail the sign-in.
-func (v *verifier) storeRehash(r *http.Request, c credentials, account Account, hash string) (Account, error) {
-	ctx := r.Context()
-	err := v.accounts.update(ctx, PasswordUpdate{UserID: account.ID, OldHash: account.PasswordHash, NewHash: hash, Rehash: true})
-	if !errors.Is(err, ErrConflict) {
-		v.events.reportRequest(r, Event{Kind: EventRehash, Method: c.method, User: account.User, Err: err})
-	}
-	if err == nil {
-		account.PasswordHash = hash
-	}
-	if err == nil || account.Stamp != "" {
-		return account, nil
-	}
-
-	// This store keeps no stamp, so the session is bound to the hash itself, and someone else may
-	// have replaced that. If the new hash matches the password, it is another sign-in's rehash, and
-	// the session is bound to it. If not, the password was changed: the session is bound to the old
-	// hash, and ends at its first request.
-	latest, err := v.accounts.byID(ctx, account.ID)
-	if err != nil || latest.PasswordHash == account.PasswordHash {
-		return account, nil // the password was right
-	}
-	slot, err := v.hashes.Acquire(ctx, account.ID, latest.PasswordHash)
-	if err != nil {
-		return Account{}, asLimitRefusal(err) // better than a session that might not work
-	}
-	defer slot.Release()
-	if slot.Verify(c.password) == nil {
-		account.PasswordHash = latest.PasswordHash
-	}
-	return account, nil
 }

@@ -14,6 +14,8 @@ import (
 
 const newPasswordDetails = "It asks for the password, or reads a pipe. The default password policy applies."
 
+const unlockDetails = "Give --redis if the app keeps its sessions there, as that is where failures are then counted."
+
 var userCommands = []command{
 	{
 		name: "users add", arguments: "--db DB [--role ROLE]... NAME", minArgs: 1, maxArgs: 1,
@@ -33,7 +35,7 @@ var userCommands = []command{
 			}
 		},
 	},
-	accountCommand("passwd", "Set a user's password and end their sessions", newPasswordDetails, (*cli).setPassword),
+	accountCommand("passwd", "Set a user's password, and end their sessions and any lockout", newPasswordDetails+"\n"+unlockDetails, (*cli).setPassword),
 	accountCommand("disable", "Stop a user from signing in and end their sessions", "", func(c *cli, db *database, a auth.Account) error {
 		if err := db.users.SetDisabled(c.ctx, a.ID, true); err != nil {
 			return err
@@ -48,6 +50,7 @@ var userCommands = []command{
 		}
 		return err
 	}),
+	accountCommand("unlock", "Clear a user's failed sign-ins, so that they can try again", unlockDetails, (*cli).unlock),
 	{
 		name: "users list", arguments: "--db DB [--json]", summary: "List the users, without their hashes",
 		examples: "latchkey users list --db app.db\nlatchkey users list --db postgres://app@db.internal/app --json",
@@ -81,12 +84,30 @@ func accountCommand(verb, summary, details string, act func(*cli, *database, aut
 	}
 }
 
-// withNewPassword reads a password, and calls use with the flows that an app would use.
+// withNewPassword reads a password, and calls use as withAuth does.
 func (c *cli) withNewPassword(db *database, use func(a *auth.Auth, password string) error) error {
 	password, err := c.readNewPassword()
 	if err != nil {
 		return err
 	}
+	return withAuth(db, func(a *auth.Auth) error { return use(a, password) })
+}
+
+func (c *cli) unlock(db *database, account auth.Account) error {
+	return withAuth(db, func(a *auth.Auth) error {
+		err := a.Unlock(c.ctx, account.ID)
+		if err != nil {
+			return err
+		}
+		if fmt.Fprintf(c.stdout, "Unlocked %s.\n", account.Username); db.redisURL == "" {
+			fmt.Fprintln(c.stderr, "That holds if the app keeps its sessions in this database. For Redis, give --redis too.")
+		}
+		return nil
+	})
+}
+
+// withAuth calls use with the flows that an app would use.
+func withAuth(db *database, use func(*auth.Auth) error) error {
 	a, err := auth.New(auth.Config{
 		Users: db.users, Session: session.Config{Store: db.sessions, StoreTimeout: connectTimeout}, Logger: slog.New(slog.DiscardHandler),
 	})
@@ -94,7 +115,7 @@ func (c *cli) withNewPassword(db *database, use func(a *auth.Auth, password stri
 		return err
 	}
 	defer a.Close()
-	err = use(a, password)
+	err = use(a)
 	if refusal, ok := errors.AsType[auth.Refusal](err); ok {
 		return errors.New(refusal.Message)
 	}

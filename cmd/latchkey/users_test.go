@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -53,7 +54,15 @@ func manage(t *testing.T, app *testserver.Server, stores []string) {
 	ben := login("ben", "a long walk", 200)
 	run("by the sea again\n", "users", "passwd", "ben").want(exitOK)
 	ben.Get("/api/me").Want(401)
-	ben = login("ben", "by the sea again", 200)
+	for _, unlock := range []string{"unlock", "passwd"} {
+		for i := range 10 {
+			login("ben", fmt.Sprint(unlock, i), 401)
+		}
+		login("ben", "by the sea again", 429)
+		run("by the sea again\n", "users", unlock, "ben").want(exitOK)
+		ben = login("ben", "by the sea again", 200)
+	}
+	latchkey(t, "a long walk\n", "users", "add", "--db", db, "ben\u200b").want(exitFailed, "U+200B")
 	latchkey(t, "", "users", "disable", "--db", db, "ben").want(exitOK)
 	login("ben", "by the sea again", 401)
 	run("", "users", "enable", "ben").want(exitOK)

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -118,6 +119,28 @@ func TestDocsNameOnlyWhatExists(t *testing.T) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(page), m[1])); err != nil {
 				t.Errorf("%s: %v", page, err)
 			}
+		}
+	}
+}
+
+// Whatever auth links is part of what its users must audit, and may register routes of its own.
+func TestWhatAuthLinks(t *testing.T) {
+	got := slices.Compact(slices.Sorted(strings.FieldsSeq(goCommand(t, "list", "-deps", "-f", "{{with .Module}}{{.Path}}{{end}}", "./auth"))))
+	want := []string{
+		"github.com/alexedwards/scs/v2", "github.com/gabriel-vasile/mimetype", "github.com/go-chi/chi/v5",
+		"github.com/go-playground/locales", "github.com/go-playground/universal-translator", "github.com/go-playground/validator/v10",
+		module, "github.com/leodido/go-urn", "github.com/trustelem/zxcvbn",
+		"golang.org/x/crypto", "golang.org/x/sync", "golang.org/x/sys", "golang.org/x/text",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("auth links\n%s", strings.Join(got, "\n"))
+	}
+}
+
+func TestNoImportRegistersARoute(t *testing.T) {
+	for dependency := range strings.FieldsSeq(goCommand(t, "list", "-deps", "./auth/...", "./session", "./store/...", "./passwordenc/...", "./wellknown")) {
+		if slices.Contains([]string{"expvar", "net/http/pprof", "golang.org/x/net/trace", "github.com/go-chi/chi/v5/middleware"}, dependency) {
+			t.Errorf("%s is linked, and adds routes to http.DefaultServeMux", dependency)
 		}
 	}
 }

@@ -22,8 +22,7 @@ var packages = map[string]string{
 	"context": "context", "crypto": "crypto", "errors": "errors", "fmt": "fmt", "http": "net/http", "httptest": "net/http/httptest",
 	"io": "io", "log": "log", "netip": "net/netip", "os": "os", "slog": "log/slog", "sql": "database/sql", "template": "html/template",
 	"testing": "testing", "time": "time", "chi": "github.com/go-chi/chi/v5", "redis": "github.com/redis/go-redis/v9",
-	"middleware": "github.com/go-chi/chi/v5/middleware",
-	"scs":        "github.com/alexedwards/scs/v2", "auth": module + "/auth", "pwned": module + "/auth/pwned", "session": module + "/session",
+	"scs": "github.com/alexedwards/scs/v2", "auth": module + "/auth", "pwned": module + "/auth/pwned", "session": module + "/session",
 	"passwordenc": module + "/passwordenc", "foreign": module + "/passwordenc/foreign", "wellknown": module + "/wellknown",
 	"sqlstore": module + "/store/sqlstore", "redisstore": module + "/store/redisstore", "storetest": module + "/store/storetest",
 }

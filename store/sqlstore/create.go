@@ -12,14 +12,6 @@ import (
 	"github.com/latchkey-go/latchkey/internal/username"
 )
 
-// Errors of [Users.Create] and [Users.Import].
-var (
-	// ErrUserExists means that the name, in any case, or the ID is taken.
-	ErrUserExists = errors.New("sqlstore: an account of that name or ID exists")
-	// ErrInvalidAccount means that a name, role or hash cannot be stored.
-	ErrInvalidAccount = errors.New("sqlstore: invalid account")
-)
-
 const (
 	insertUser = `INSERT INTO latchkey_users (id, username, username_key, password_hash, roles, disabled, stamp, stamp_for)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT `
@@ -32,10 +24,10 @@ const (
 func newRow(a *auth.Account) ([]any, error) {
 	var err error
 	if a.Username, err = username.Clean(a.Username); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrInvalidAccount, err)
+		return nil, invalidAccount(err.Error())
 	}
 	if !isText(a.PasswordHash) || !isText(a.ID) {
-		return nil, fmt.Errorf("%w: the hash or ID has a NUL or is not UTF-8", ErrInvalidAccount)
+		return nil, invalidAccount("the hash or ID has a NUL or is not UTF-8")
 	}
 	roles, err := joinRoles(a.Roles)
 	a.ID = cmp.Or(a.ID, rand.Text())
@@ -43,8 +35,12 @@ func newRow(a *auth.Account) ([]any, error) {
 }
 
 // Create adds an account, whose PasswordHash comes from [auth.Auth.HashPassword]. An
-// empty ID is filled in, and Stamp is ignored.
+// empty ID is filled in, and Stamp is ignored. A name that could pass for another, by
+// invisible characters or variants of letters, is refused.
 func (u *Users) Create(ctx context.Context, a auth.Account) (auth.User, error) {
+	if _, err := username.CleanNew(a.Username); err != nil {
+		return auth.User{}, invalidAccount(err.Error())
+	}
 	row, err := newRow(&a)
 	if err == nil {
 		err = u.db.execOne(ctx, ErrUserExists, insertUser+keepExisting, row...)
@@ -69,6 +65,7 @@ var errDryRun = errors.New("dry run")
 
 // Import adds all of accounts, or none. It goes through them all, and if any is
 // refused returns the first refusal. On SQLite other writers wait until it is done.
+// People already have these names, so odd ones that Create would refuse are kept.
 func (u *Users) Import(ctx context.Context, accounts []auth.Account, o ImportOptions) error {
 	query := insertUser + keepExisting
 	if o.Replace {

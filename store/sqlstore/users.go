@@ -103,7 +103,7 @@ func (u *Users) SetRoles(ctx context.Context, id string, roles []string) error {
 func joinRoles(roles []string) (string, error) {
 	for _, role := range roles {
 		if role == "" || role != strings.TrimSpace(role) || !isText(role) || strings.ContainsFunc(role, func(r rune) bool { return r == ',' || unicode.IsControl(r) }) {
-			return "", fmt.Errorf("%w: the role %q is empty, or has a comma, a control character or space around it", ErrInvalidAccount, role)
+			return "", invalidAccount(fmt.Sprintf("the role %q is empty, or has a comma, a control character or space around it", role))
 		}
 	}
 	return strings.Join(roles, ","), nil

@@ -6,9 +6,7 @@
 package page
 
 import (
-	"crypto/sha256"
 	"embed"
-	"encoding/base64"
 	"fmt"
 	"html/template"
 	"io"
@@ -27,29 +25,20 @@ const (
 	Error           Name = "error"
 )
 
-var (
-	//go:embed templates/*.html
-	files embed.FS
-	//go:embed templates/style.css
-	style string
-)
+//go:embed templates/*.html
+var files embed.FS
 
 // Templates are the built-in pages, ready to show data of type T.
 type Templates[T any] struct {
+	stylesheet
 	byName map[Name]*template.Template
-	policy string
 }
 
-// Parse returns the built-in pages.
-func Parse[T any]() (*Templates[T], error) {
-	sum := sha256.Sum256([]byte(style))
-	t := &Templates[T]{
-		byName: map[Name]*template.Template{},
-		policy: "default-src 'none'; style-src 'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'; base-uri 'none'; " + neverFramed,
-	}
-	funcs := template.FuncMap{"style": func() template.CSS { return template.CSS(style) }} //nolint:gosec // our own file
+// Parse returns the built-in pages. They use no template functions, so an app can copy them.
+func Parse[T any](look Look) (*Templates[T], error) {
+	t := &Templates[T]{newStylesheet(look), map[Name]*template.Template{}}
 	for _, name := range []Name{Login, ChangePassword, ConfirmPassword, Sessions, Error} {
-		parsed, err := template.New("layout.html").Funcs(funcs).ParseFS(files, "templates/layout.html", "templates/"+string(name)+".html")
+		parsed, err := template.ParseFS(files, "templates/layout.html", "templates/"+string(name)+".html")
 		if err != nil {
 			return nil, fmt.Errorf("auth: %w", err)
 		}
@@ -58,13 +47,15 @@ func Parse[T any]() (*Templates[T], error) {
 	return t, nil
 }
 
-// Execute writes a page.
+// Execute writes a page as a whole document.
 func (t *Templates[T]) Execute(w io.Writer, name Name, data T) error {
 	return t.byName[name].Execute(w, data)
 }
 
-// Policy is the content security policy of the built-in pages. It allows their style and nothing else.
-func (t *Templates[T]) Policy() string { return t.policy }
+// ExecuteContent writes a page for an app to put in its own document.
+func (t *Templates[T]) ExecuteContent(w io.Writer, name Name, data T) error {
+	return t.byName[name].ExecuteTemplate(w, "embedded", data)
+}
 
 const neverFramed = "frame-ancestors 'none'"
 

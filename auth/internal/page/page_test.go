@@ -3,6 +3,8 @@ package page
 import (
 	"crypto/sha256"
 	"encoding/base64"
+	"fmt"
+	"html/template"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -12,19 +14,21 @@ import (
 
 // sample has what the error page reads of an auth.Page.
 type sample struct {
-	AppName, Error, Notice string
-	Links                  struct{ Home string }
+	AppName, Title, Error, Notice, StyleURL string
+	Style                                   template.CSS
+	Look                                    struct{ Logo, Stylesheet, Links string }
+	Links                                   struct{ Home string }
 }
 
 func (sample) Text(key string) string { return English(key) }
 
 func TestThePolicyAllowsThePagesStyle(t *testing.T) {
-	pages, err := Parse[sample]()
+	pages, err := Parse[sample](Look{Accent: "#fc0"})
 	if err != nil {
 		t.Fatal(err)
 	}
 	var html strings.Builder
-	if err := pages.Execute(&html, Error, sample{Error: "<b>"}); err != nil || !strings.Contains(html.String(), "&lt;b&gt;") {
+	if err := pages.Execute(&html, Error, sample{Error: "<b>", Style: pages.Style()}); err != nil || !strings.Contains(html.String(), "&lt;b&gt;") {
 		t.Fatalf("%v: %s", err, &html)
 	}
 	_, css, _ := strings.Cut(html.String(), "<style>")
@@ -49,5 +53,20 @@ func TestATranslatorFallsBack(t *testing.T) {
 	spanish := Translator(func(_ *http.Request, key string) string { return map[string]string{"a": "uno"}[key] })
 	if got := spanish.Text(nil, "a", "one") + spanish.Text(nil, "b", "two") + Translator(nil).Text(nil, "a", "one"); got != "unotwoone" {
 		t.Error(got)
+	}
+}
+
+func TestEveryAccentIsMadeReadable(t *testing.T) {
+	white, darkPage := colour{255, 255, 255}, colour{0x11, 0x13, 0x17}
+	for n := range 1 << 12 {
+		c, _ := parseColour(fmt.Sprintf("#%03x", n))
+		light, dark := c.readableOn(lightTint, colour{}), c.readableOn(darkTint, white)
+		// As text on a tint, and as a button under white or dark text.
+		if worst := min(contrast(light, lightTint), contrast(light, white), contrast(dark, darkTint), contrast(dark, darkPage)); worst < minContrast {
+			t.Fatalf("%s gives %s and %s, with a contrast of %.2f", c, light, dark, worst)
+		}
+	}
+	if !strings.Contains(baseStyle, lightTint.String()) || !strings.Contains(baseStyle, darkTint.String()) {
+		t.Error("the tints are not those of style.css")
 	}
 }

@@ -6,10 +6,12 @@ import (
 	"maps"
 	"sync"
 	"time"
+
+	"github.com/latchkey-go/latchkey/internal/bounded"
 )
 
 const (
-	// maxCounters take about 10 MB.
+	// maxCounters, and half as many marks, take about 15 MB.
 	maxCounters = 200_000
 	// overflowBuckets are shared by the counters that do not fit.
 	overflowBuckets = 1 << 16
@@ -23,6 +25,9 @@ type memoryStore struct {
 	capacity int
 	seed     maphash.Seed
 	exact    map[uint64]tally
+	// marks are the counters that were set by a reset, such as those of known addresses. They
+	// last for weeks and hold no failures, so they have room of their own, and may be evicted.
+	marks    map[uint64]tally
 	overflow map[time.Duration]*[overflowBuckets]tally // by window
 	swept    int64
 }
@@ -38,7 +43,7 @@ func NewMemoryStore() Store { return newMemoryStore(maxCounters) }
 func newMemoryStore(capacity int) *memoryStore {
 	return &memoryStore{
 		capacity: capacity, seed: maphash.MakeSeed(),
-		exact: map[uint64]tally{}, overflow: map[time.Duration]*[overflowBuckets]tally{},
+		exact: map[uint64]tally{}, marks: map[uint64]tally{}, overflow: map[time.Duration]*[overflowBuckets]tally{},
 	}
 }
 
@@ -57,7 +62,9 @@ func (m *memoryStore) Count(_ context.Context, ops []Op) ([]Count, error) {
 	defer m.mu.Unlock()
 	now := time.Now().UnixNano()
 	if now-m.swept >= int64(time.Minute) {
-		maps.DeleteFunc(m.exact, func(_ uint64, t tally) bool { return t.expires <= now })
+		expired := func(_ uint64, t tally) bool { return t.expires <= now }
+		maps.DeleteFunc(m.exact, expired)
+		maps.DeleteFunc(m.marks, expired)
 		m.swept = now
 	}
 	counts := make([]Count, len(ops))
@@ -71,16 +78,19 @@ func (m *memoryStore) Count(_ context.Context, ops []Op) ([]Count, error) {
 
 func (m *memoryStore) apply(op Op, now int64) tally {
 	key := maphash.String(m.seed, op.Key)
-	t, isExact := m.exact[key]
-	if op.Reset {
-		// Other keys share a bucket, so only an exact counter is reset. Known addresses are
-		// set by a reset and last for weeks, so they may fill only half of the store.
+	if mark, isMark := m.marks[key]; op.Reset || (isMark && mark.expires > now) {
 		delete(m.exact, key)
-		if !isExact && len(m.exact) >= m.capacity/2 {
-			return tally{}
+		if op.Reset {
+			mark = tally{}
 		}
-		t, isExact = tally{}, true
+		if mark = mark.add(op.Add, op.Window, now); mark.n > 0 {
+			bounded.Put(m.marks, m.capacity/2, key, mark)
+		} else {
+			delete(m.marks, key)
+		}
+		return mark
 	}
+	t, isExact := m.exact[key]
 	if !isExact {
 		buckets := m.overflow[op.Window]
 		if buckets == nil && op.Add > 0 && len(m.exact) >= m.capacity {

@@ -24,7 +24,7 @@ func TestFloodingDoesNotClearACounter(t *testing.T) {
 			apply(Op{Key: fmt.Sprint(i), Reset: true})
 			apply(Op{Key: fmt.Sprint("known", i), Reset: true, Add: 1, Window: 24 * time.Hour})
 		}
-		if len(m.exact) > 100 {
+		if len(m.exact) > 100 || len(m.marks) > 50 {
 			t.Errorf("%d counters are held", len(m.exact))
 		}
 		for _, victim := range []string{"early victim", "late victim"} {

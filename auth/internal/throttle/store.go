@@ -36,6 +36,8 @@ func key(kind, name, network string) string {
 
 func knownKey(owner, network string) string { return key("k", owner, network) }
 
+func unlockKey(owner string) string { return key("u", owner, "") }
+
 // Network is the unit that addresses are counted in: an IPv4 address, or an IPv6 /64, as one
 // subscriber has all of that.
 func Network(address netip.Addr) string {

@@ -12,6 +12,9 @@
 //     parallel therefore get no more tries than guesses made one after another.
 //  3. [Guess.Forgive] takes the failure back if the secret was right.
 //
+// [Throttle.Unlock] clears the failures against one owner, and [Repeats] remembers wrong guesses so that
+// the caller can count each only once.
+//
 // The counters live in a [Store], which several servers may share.
 package throttle
 
@@ -68,23 +71,50 @@ func (e LimitError) Error() string { return fmt.Sprint("throttled for ", e.Wait)
 // nothing, refused guesses cost little and cannot prolong a lockout.
 func (t *Throttle) Check(ctx context.Context, target Target) (*Guess, error) {
 	c, from := t.config, Network(target.Address)
-	g := &Guess{throttle: t, knownKey: knownKey(target.Owner, from), counters: []counter{
+	g := &Guess{throttle: t, knownKey: knownKey(target.Owner, from), unlockKey: unlockKey(target.Owner), counters: append([]counter{
 		byNameAndAddress:  {key("p", target.Name, from), c.NameAndAddress},
-		byOwnerAndAddress: {key("o", target.Owner+"\x00"+target.Name, from), Limit{math.MaxInt32, c.NameAndAddress.Window}},
+		byOwnerAndAddress: {key("o", target.Owner+"\x00"+target.Name, from), unlimited(c.NameAndAddress)},
 		byAddress:         {key("i", "", from), c.Address},
-		byName:            {key("a", target.Name, ""), c.Name},
-	}}
-	counts, err := t.apply(ctx, append(g.ops(0), Op{Key: g.knownKey, Window: c.KnownFor}))
+	}, t.nameCounters(target)...)}
+	counts, known, err := g.read(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if known := counts[len(g.counters)].N > 0; known {
+	if known {
 		g.counters = g.counters[:byName]
 	}
+	counts[byNameAndAddress].N -= g.unlocked
 	if err := g.checkLimits(counts, 1); err != nil {
 		return nil, err
 	}
 	return g, nil
+}
+
+// nameCounters returns byName and byOwner.
+func (t *Throttle) nameCounters(target Target) []counter {
+	return []counter{
+		{key("a", target.Name, ""), t.config.Name},
+		{key("w", target.Owner+"\x00"+target.Name, ""), unlimited(t.config.Name)},
+	}
+}
+
+func unlimited(l Limit) Limit { return Limit{math.MaxInt32, l.Window} }
+
+// unlockWindow is the life of the mark that Unlock leaves. The mark's age is read from the time that it has
+// left, so this must be the same for every server and tool, and never change.
+const unlockWindow = 30 * 24 * time.Hour
+
+// Unlock clears the failures against an owner, from every address. The limit by address, which spans
+// names, is left as it is. The counters of single addresses cannot be listed, so Unlock leaves a mark, and
+// each of them is cleared by its next guess.
+func (t *Throttle) Unlock(ctx context.Context, name, owner string) error {
+	counters := t.nameCounters(Target{Name: name, Owner: owner})
+	all, own := counters[0], counters[1]
+	counts, err := t.apply(ctx, []Op{own.add(0), {Key: unlockKey(owner), Reset: true, Add: 1, Window: unlockWindow}})
+	if err == nil && counts[0].N > 0 {
+		_, err = t.apply(ctx, []Op{all.add(-counts[0].N), own.add(-counts[0].N)})
+	}
+	return err
 }
 
 // MarkKnown makes an address known for an owner who proved who they are without a guess.

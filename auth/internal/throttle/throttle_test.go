@@ -88,11 +88,11 @@ func TestAKnownAddressIsExemptFromTheLimitByName(t *testing.T) {
 	}
 }
 
-func TestGuessesThatPassedCheckTogetherAreStillLimited(t *testing.T) {
-	throttle, counted := newThrottle(), 0
+// countTogether checks ten guesses and then counts them, and returns how many were allowed.
+func countTogether(t *testing.T, throttle *Throttle, target Target) (counted int) {
 	var guesses []*Guess
 	for range 10 {
-		g, err := throttle.Check(t.Context(), ana("192.0.2.1"))
+		g, err := throttle.Check(t.Context(), target)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -103,7 +103,11 @@ func TestGuessesThatPassedCheckTogetherAreStillLimited(t *testing.T) {
 			counted++
 		}
 	}
-	if counted != 3 {
+	return counted
+}
+
+func TestGuessesThatPassedCheckTogetherAreStillLimited(t *testing.T) {
+	if counted := countTogether(t, newThrottle(), ana("192.0.2.1")); counted != 3 {
 		t.Errorf("%d guesses went ahead, want 3", counted)
 	}
 }
@@ -116,4 +120,36 @@ func TestAStoreThatAnswersTooLittleFailsClosed(t *testing.T) {
 	if _, err := New(Config{Store: shortStore{}, Timeout: time.Second}).Check(t.Context(), ana("192.0.2.1")); err == nil {
 		t.Error("the guess was allowed")
 	}
+}
+
+func TestGuessesInFlightAtAnUnlockGetNoMoreTries(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		throttle, target := newThrottle(), ana("192.0.2.1")
+		throttle.config.Address.Failures = 100
+		failures(t, throttle, 3, func(int) Target { return target })
+		time.Sleep(time.Second)
+		if err := throttle.Unlock(t.Context(), target.Name, target.Owner); err != nil {
+			t.Fatal(err)
+		}
+		if got := countTogether(t, throttle, target); got != 3 {
+			t.Errorf("%d guesses went ahead, want 3", got)
+		}
+	})
+}
+
+func TestRepeatsAreRememberedForAWhile(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := NewRepeats[string](time.Minute)
+		r.Add(r.Fingerprint("an", "a"), "wrong")
+		if outcome, _ := r.Find(r.Fingerprint("an", "a")); outcome != "wrong" {
+			t.Error("the guess was forgotten")
+		}
+		if _, found := r.Find(r.Fingerprint("a", "na")); found {
+			t.Error("another guess was taken for it")
+		}
+		time.Sleep(time.Minute)
+		if _, found := r.Find(r.Fingerprint("an", "a")); found {
+			t.Error("the guess outlived its time")
+		}
+	})
 }

@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	formType = "application/x-www-form-urlencoded"
-	jsonType = "application/json"
+	formType      = "application/x-www-form-urlencoded"
+	multipartType = "multipart/form-data"
+	jsonType      = "application/json"
 )
 
 func mediaType(r *http.Request) string {
@@ -40,7 +41,19 @@ func IsNavigation(r *http.Request) bool {
 	if r.Header.Get("Sec-Fetch-Mode") == "navigate" {
 		return true
 	}
-	return accepts(r, "text/html") && !HasJSONBody(r) && r.Header.Get("X-Requested-With") != "XMLHttpRequest"
+	return accepts(r, "text/html") && !HasJSONBody(r) && r.Header.Get("X-Requested-With") != "XMLHttpRequest" && !isAPIClient(r)
+}
+
+// HasBearer reports whether the request has a Bearer token, of any shape.
+func HasBearer(r *http.Request) bool {
+	scheme, _, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	return strings.EqualFold(scheme, "Bearer")
+}
+
+// isAPIClient recognises programs whose Accept lists HTML although they cannot use a page, as that of
+// Java's HttpURLConnection does. A browser has a Bearer token only if a proxy has added one.
+func isAPIClient(r *http.Request) bool {
+	return strings.HasPrefix(r.UserAgent(), "Java/") || (HasBearer(r) && !strings.HasPrefix(r.UserAgent(), "Mozilla/"))
 }
 
 // WantsJSON is true unless the client is navigating, is htmx, or has sent a form.
@@ -61,6 +74,6 @@ func IsBrowser(r *http.Request) bool {
 // ExpectsPage is for a route that is a page. There, a client that shows no sign of being a script
 // or of wanting JSON is taken to be navigating.
 func ExpectsPage(r *http.Request) bool {
-	script := r.Header.Get("Sec-Fetch-Mode") != "" || r.Header.Get("X-Requested-With") != "" || r.Header.Get("Authorization") != ""
+	script := r.Header.Get("Sec-Fetch-Mode") != "" || r.Header.Get("X-Requested-With") != "" || r.Header.Get("Authorization") != "" || isAPIClient(r)
 	return IsNavigation(r) || IsHTMX(r) || (!script && !accepts(r, jsonType) && !HasJSONBody(r))
 }

@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"mime"
+	"mime/multipart"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -28,11 +30,13 @@ func ReadFields(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 		return nil, ErrTooLarge
 	}
 	kind := mediaType(r)
-	if kind != formType && kind != jsonType {
+	switch {
+	case kind != formType && kind != multipartType && kind != jsonType:
 		return nil, ErrMediaType
-	}
-	if kind == formType && r.PostForm != nil { // a middleware has read the body
+	case kind == formType && r.PostForm != nil: // a middleware has read the body
 		return r.PostForm, nil
+	case kind == multipartType && r.MultipartForm != nil:
+		return r.MultipartForm.Value, nil
 	}
 	var body []byte
 	var err error
@@ -42,20 +46,41 @@ func ReadFields(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, ErrTooLarge
 	}
-	if err == nil && kind == jsonType {
+	var fields url.Values
+	switch {
+	case err != nil:
+	case kind == jsonType:
 		return parseFlatJSON(body)
+	case kind == multipartType:
+		fields, err = parseMultipart(r.Header.Get("Content-Type"), body)
+	default:
+		fields, err = url.ParseQuery(string(body))
 	}
-	fields, parseErr := url.ParseQuery(string(body))
-	if err != nil || parseErr != nil {
+	if err != nil {
 		return nil, ErrInvalidForm
 	}
 	return fields, nil
+}
+
+// parseMultipart reads what fetch sends for a FormData. Files are ignored, and as the body is small,
+// none is written to disk.
+func parseMultipart(contentType string, body []byte) (url.Values, error) {
+	_, params, err := mime.ParseMediaType(contentType)
+	if err != nil {
+		return nil, err
+	}
+	form, err := multipart.NewReader(bytes.NewReader(body), params["boundary"]).ReadForm(MaxBodyBytes)
+	if err != nil {
+		return nil, err
+	}
+	return form.Value, nil
 }
 
 // parseFlatJSON reads one object of scalars. It stops at the first nested value, so
 // depth costs nothing, and refuses a repeated name, which parsers read differently.
 func parseFlatJSON(body []byte) (url.Values, error) {
 	d := json.NewDecoder(bytes.NewReader(body))
+	d.UseNumber()
 	if open, err := d.Token(); err != nil || open != json.Delim('{') {
 		return nil, ErrInvalidJSON
 	}
@@ -72,11 +97,13 @@ func parseFlatJSON(body []byte) (url.Values, error) {
 			return nil, ErrInvalidJSON
 		case string:
 			fields.Set(name, v)
+		case json.Number: // as written, so that a name such as 1001 needs no quotes
+			fields.Set(name, v.String())
 		case bool:
 			if fields.Set(name, ""); name == "remember" {
 				fields.Set(name, strconv.FormatBool(v))
 			}
-		default: // null or a number, which no field takes: as good as empty
+		default: // null
 			fields.Set(name, "")
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/go-chi/chi/v5"
@@ -21,20 +22,37 @@ func (p Prefix) Of(r *http.Request, routed string) string {
 	if p != "" {
 		return p.Fixed()
 	}
-	prefix, ok := strings.CutSuffix(strings.TrimRight(OriginalURL(r).Path, "/"), strings.TrimRight(routed, "/"))
-	if !ok || !IsPlainPath(prefix) {
+	// Routers and their middlewares hand on the path escaped or not, and may have dropped doubled
+	// slashes or the extension. So the two paths are compared by segments, from the end.
+	original, inner := segments(OriginalURL(r).EscapedPath()), segments(routed)
+	if len(original) <= len(inner) || strings.HasPrefix(OriginalURL(r).Path, "//") {
 		return ""
 	}
-	return strings.TrimRight(prefix, "/")
+	outer := original[:len(original)-len(inner)]
+	for i, segment := range original[len(outer):] {
+		unescaped, _ := url.PathUnescape(segment)
+		if !slices.ContainsFunc([]string{segment, unescaped}, func(s string) bool {
+			return s == inner[i] || (i == len(inner)-1 && strings.HasPrefix(s, inner[i]+"."))
+		}) {
+			return ""
+		}
+	}
+	return LocalURL("/" + strings.Join(outer, "/"))
 }
 
-// BrowserPath is the request's path as the browser sees it.
+func segments(path string) []string {
+	return strings.FieldsFunc(path, func(r rune) bool { return r == '/' })
+}
+
+// BrowserPath is the request's path as the browser sees it. Unless the proxy says that it took the
+// prefix off, a path that starts with the prefix is assumed to have kept it.
 func (p Prefix) BrowserPath(r *http.Request) string {
 	path, prefix := cmp.Or(OriginalURL(r).EscapedPath(), "/"), p.Fixed()
-	if path == prefix || strings.HasPrefix(path, prefix+"/") {
+	stripped := strings.TrimRight(r.Header.Get("X-Forwarded-Prefix"), "/") == prefix
+	if !stripped && (path == prefix || strings.HasPrefix(path, prefix+"/")) {
 		return path
 	}
-	return prefix + path // a proxy took it off
+	return prefix + path
 }
 
 // RoutedPath is what is left of the request's path after chi's Mount or http.StripPrefix.
@@ -42,7 +60,7 @@ func RoutedPath(r *http.Request) string {
 	if route := chi.RouteContext(r.Context()); route != nil && route.RoutePath != "" {
 		return route.RoutePath
 	}
-	return r.URL.Path
+	return cmp.Or(r.URL.RawPath, r.URL.Path)
 }
 
 // OriginalURL is the URL as it reached the server, before any http.StripPrefix.

@@ -10,7 +10,8 @@ import (
 	"unicode"
 )
 
-// maxNextBytes is what browsers and proxies reliably take in a URL.
+// maxNextBytes bounds a URL as it is sent, after escaping. By default nginx takes 4 KiB for all of a
+// response's headers.
 const maxNextBytes = 2048
 
 // LocalURL returns next, fit for a Location header, if it can only lead to this
@@ -40,22 +41,27 @@ func LocalURL(next string) string {
 			out = append(out, c)
 		}
 	}
+	if len(out) > maxNextBytes {
+		return ""
+	}
 	return string(out)
 }
 
-// ReturnTo is the page to come back to after signing in, or "". path is the request's own, as the
-// browser sees it. A request that a redirect cannot repeat returns to the page that made it.
-func ReturnTo(r *http.Request, path string) string {
+// PageBehind returns the page that the person was on or was going to, as a local URL, or "". path is the
+// request's own, as the browser sees it. For a request that a redirect cannot repeat, such as a POST, it
+// is the page that made the request.
+func PageBehind(r *http.Request, path string) string {
 	page := r.Referer()
 	if IsHTMX(r) && r.Header.Get("HX-Boosted") == "" {
 		page = r.Header.Get("HX-Current-URL")
 	} else if r.Method == http.MethodGet || r.Method == http.MethodHead {
 		if query := OriginalURL(r).RawQuery; query != "" {
-			path += "?" + query
+			return cmp.Or(LocalURL(path+"?"+query), LocalURL(path))
 		}
 		return LocalURL(path)
 	}
-	if u, err := url.Parse(page); err == nil && page != "" {
+	fromElsewhere := strings.HasSuffix(r.Header.Get("Sec-Fetch-Site"), "-site") // same-site is another origin too
+	if u, err := url.Parse(page); err == nil && page != "" && !fromElsewhere {
 		return LocalURL(u.RequestURI())
 	}
 	return ""
@@ -66,12 +72,16 @@ func Next(r *http.Request, fields url.Values) string {
 	return LocalURL(cmp.Or(fields.Get("next"), r.URL.Query().Get("next")))
 }
 
-// WithNext returns path with next, if there is one, as its query.
+// WithNext returns path with next as its query. If that would be too long, next loses its own query, or
+// is left out.
 func WithNext(path, next string) string {
-	if next == "" {
-		return path
+	nextPath, _, _ := strings.Cut(next, "?")
+	for _, next := range []string{next, nextPath} {
+		if full := path + "?next=" + url.QueryEscape(next); next != "" && len(full) <= maxNextBytes {
+			return full
+		}
 	}
-	return path + "?next=" + url.QueryEscape(next)
+	return path
 }
 
 // Redirect sends a browser on to a local URL. It does not use http.Redirect, which

@@ -78,7 +78,7 @@ func TestPrefix(t *testing.T) {
 }
 
 func TestOrigins(t *testing.T) {
-	o, err := NewOrigins(OriginConfig{Trusted: []string{"https://partner.test"}, Exempt: []string{"POST /hook"}, SecureCookie: true})
+	o, err := NewOrigins(OriginConfig{Trusted: []string{"https://partner.test"}, Exempt: []string{"POST /hook"}, Cookie: Cookie{Secure: true}})
 	if err != nil {
 		t.Fatal(err)
 	}
