@@ -1,4 +1,4 @@
-// Package testdb starts throwaway database servers on loopback for tests.
+// Package testdb starts throwaway database servers and proxies on loopback for tests.
 //
 // A test that needs a program which is not installed fails when CI is set, and is
 // skipped otherwise.

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -87,7 +88,7 @@ func BenchmarkFailureTimes(b *testing.B) {
 					if mode == "first" {
 						h = latchkeyRouter(b, config)
 					}
-					times[name] = append(times[name], timeLogin(b, h, name, "a wrong guess", 401))
+					times[name] = append(times[name], timeLogin(b, h, name, fmt.Sprint("guess ", order.Int()), 401))
 				}
 			}
 			var medians []time.Duration
