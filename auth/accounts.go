@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
 	"github.com/latchkey-go/latchkey/internal/bounded"
 )
 
@@ -39,6 +40,17 @@ func newAccounts(store UserStore, timeout, recheck time.Duration) *accounts {
 	s.updater, _ = store.(PasswordUpdater)
 	_, s.inMemory = store.(*MemoryUsers)
 	return s
+}
+
+// hashTable returns nil if the store cannot list its hashes.
+func hashTable(store UserStore) hashpool.Table {
+	switch store := store.(type) {
+	case *MemoryUsers:
+		return memoryTable{store}
+	case HashLister:
+		return store
+	}
+	return nil
 }
 
 // storeContext has a timeout, and outlives the request so that a client who

@@ -45,6 +45,8 @@ type Auth struct {
 	forms     formReader       // form.go: reads and validates what is posted
 	responder *responder       // respond.go: answers with a page, a redirect or JSON
 
+	// prefetch lets a store that holds both read a session and its account in one query.
+	prefetch  bool
 	wellKnown *wellknown.Handler // nil if there is no page to lead to
 }
 
@@ -70,12 +72,6 @@ func New(c Config) (*Auth, error) {
 	if a.responder, err = newResponder(c, a.site); err != nil {
 		return nil, err
 	}
-	hashes, err := hashpool.New(hashpool.Config{
-		Encoder: c.Encoder, Limits: hashpool.Limits(c.Hashing), MinFailureTime: c.MinFailureTime, Logger: c.Logger,
-	})
-	if err != nil {
-		return nil, fmt.Errorf("auth: Config.Encoder %w", err)
-	}
 	c.Session.Logger = cmp.Or(c.Session.Logger, c.Logger)
 	if c.Session.ErrorHandler == nil {
 		c.Session.ErrorHandler = a.Error
@@ -83,15 +79,27 @@ func New(c Config) (*Auth, error) {
 	if a.sessions, err = session.New(c.Session); err != nil {
 		return nil, fmt.Errorf("auth: Config.Session: %w", err)
 	}
+	hashes, err := hashpool.New(hashpool.Config{
+		Encoder: c.Encoder, Limits: hashpool.Limits(c.Hashing), MinFailureTime: c.MinFailureTime, MaxFailureTime: c.MaxFailureTime,
+		Table: hashTable(c.Users), Logger: c.Logger,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("auth: Config.Encoder %w", err)
+	}
 
 	events := &reporter{logger: c.Logger, onEvent: c.OnEvent, addresses: addresses}
 	guesses := newThrottle(c.Throttle, c.Session.Store, a.sessions.StoreTimeout())
+	devices := deviceCookie{a.sessions.SCS().Cookie.Name + "-device", c.Throttle.KnownBrowserFor}
 	a.accounts = newAccounts(c.Users, a.sessions.StoreTimeout(), c.RecheckInterval)
+	a.prefetch = c.Session.Store != nil && !a.accounts.inMemory && c.RecheckInterval == 0
 	a.verifier = &verifier{
 		origins: a.origins, addresses: addresses, accounts: a.accounts, throttle: guesses, hashes: hashes, events: events,
-		repeats: throttle.NewRepeats[failure](c.Throttle.repeatWindow()), rehash: !c.DisableRehash && a.accounts.updater != nil,
+		devices: devices, repeats: throttle.NewRepeats[failure](c.Throttle.repeatWindow()), rehash: !c.DisableRehash && a.accounts.updater != nil,
 	}
-	a.issuer = &issuer{origins: a.origins, sessions: a.sessions, addresses: addresses, throttle: guesses, events: events, maxSessions: c.MaxSessions}
+	a.issuer = &issuer{
+		origins: a.origins, sessions: a.sessions, addresses: addresses, throttle: guesses, devices: devices, events: events,
+		maxSessions: c.MaxSessions,
+	}
 	a.callers = &callerResolver{site: a.site, origins: a.origins, accounts: a.accounts, sessions: a.sessions, events: events}
 	if c.Basic {
 		a.callers.basic = &basicAuth{verifier: a.verifier, issuer: a.issuer, cache: newBasicCache(), maxWait: c.Hashing.MaxWait}
@@ -121,4 +129,7 @@ func newWellKnown(c Config) (*wellknown.Handler, error) {
 func (a *Auth) SCS() *scs.SessionManager { return a.sessions.SCS() }
 
 // Close stops background work. Stores that were passed to [New] are left open.
-func (a *Auth) Close() error { return a.sessions.Close() }
+func (a *Auth) Close() error {
+	a.verifier.hashes.Close()
+	return a.sessions.Close()
+}

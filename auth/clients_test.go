@@ -63,6 +63,7 @@ func TestBasicInLatin1(t *testing.T) {
 		a := newApp(t, withBasic, func(a *app, _ *auth.Config) { a.encoder.during(func(string) { time.Sleep(time.Second) }) })
 		a.put("Jürgen", "{noop}grüne Wiesen am See")
 		a.put("legacy", a.hash("gr\xfcne Wiesen"))
+		a.Client().Form("/login", fields{"username": "Jürgen", "password": "gr\xfcne Wiesen am See"}).Want(401)
 		for range 2 {
 			a.Client().Get("/me", testserver.Basic("J\xfcrgen", "gr\xfcne Wiesen am See")).Want(200, "Jürgen")
 		}

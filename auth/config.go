@@ -42,10 +42,13 @@ type Config struct {
 	DisableRehash bool
 	// Hashing bounds the hashes in flight.
 	Hashing Hashing
-	// MinFailureTime is the least time that a failed password check takes. Failures
-	// already take as long as one hash by Encoder. If the table holds slower hashes,
-	// set this above the slowest, or their accounts can be told from unknown ones.
+	// MinFailureTime is the least time that a failed password check takes. It is seldom
+	// needed: a failure already takes as long as the slowest kind of hash in the table, so
+	// that its time does not show whether the account exists. See [HashLister].
 	MinFailureTime time.Duration
+	// MaxFailureTime caps how far slow hashes can raise the time of every failure. An account
+	// with a slower hash shows by its time, and a warning is logged. The default is 1 second.
+	MaxFailureTime time.Duration
 	// Throttle limits password guesses.
 	Throttle Throttle
 	// Policy vets new passwords. The default is a [PasswordPolicy] whose Words hold AppName.
@@ -102,6 +105,7 @@ func (c Config) withDefaults(v *validator.Validate) (Config, error) {
 		"Hashing.MaxQueue": int64(c.Hashing.MaxQueue), "Hashing.MaxWait": int64(c.Hashing.MaxWait),
 		"Throttle.AccountAndAddress": c.Throttle.AccountAndAddress.least(), "Throttle.Account": c.Throttle.Account.least(),
 		"Throttle.Address": c.Throttle.Address.least(), "Throttle.KnownAddressFor": int64(c.Throttle.KnownAddressFor),
+		"Throttle.KnownBrowserFor": int64(c.Throttle.KnownBrowserFor), "MaxFailureTime": int64(c.MaxFailureTime),
 	} {
 		if v.Var(n, "gte=0") != nil {
 			return c, fmt.Errorf("auth: Config.%s is negative; leave it zero for the default", name)
@@ -126,6 +130,7 @@ func (c Config) withDefaults(v *validator.Validate) (Config, error) {
 	if p, ok := builtInPolicy(c.Policy); ok && v.Var(p.MinLength, "gte=0,lte=256") != nil {
 		return c, errors.New("auth: Config.Policy: MinLength must be 0 to 256")
 	}
+	c.MaxFailureTime = cmp.Or(c.MaxFailureTime, time.Second)
 	c.Hashing = c.Hashing.withDefaults()
 	c.Throttle = c.Throttle.withDefaults()
 	c.Logger = cmp.Or(c.Logger, slog.Default())

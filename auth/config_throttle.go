@@ -25,6 +25,13 @@ type Throttle struct {
 	// KnownAddressFor is how long a sign-in exempts its address from Account. The
 	// default is 30 days.
 	KnownAddressFor time.Duration
+	// KnownBrowserFor is how long a browser is remembered after a sign-in, by a cookie that
+	// cannot sign anyone in. Such a browser is exempt from the three limits, so that strangers
+	// cannot lock its owner out at any address. After AccountAndAddress.Failures wrong passwords
+	// in a row, or a change of password elsewhere, it is forgotten. The default is 180 days.
+	KnownBrowserFor time.Duration
+	// DisableKnownBrowsers sets no such cookie, and ignores any.
+	DisableKnownBrowsers bool
 	// Store holds the counters. The default is the session store if that is a
 	// [CounterStore], as sqlstore's and redisstore's are, and otherwise memory.
 	Store CounterStore
@@ -49,6 +56,7 @@ func (t Throttle) withDefaults() Throttle {
 	t.Account = t.Account.or(100, time.Hour)
 	t.Address = t.Address.or(100, 15*time.Minute)
 	t.KnownAddressFor = cmp.Or(t.KnownAddressFor, 30*24*time.Hour)
+	t.KnownBrowserFor = cmp.Or(t.KnownBrowserFor, 180*24*time.Hour)
 	return t
 }
 
@@ -90,6 +98,9 @@ func newThrottle(t Throttle, sessions session.Store, timeout time.Duration) *thr
 	c := throttle.Config{
 		NameAndAddress: throttle.Limit(t.AccountAndAddress), Name: throttle.Limit(t.Account), Address: throttle.Limit(t.Address),
 		KnownFor: t.KnownAddressFor, Timeout: timeout,
+	}
+	if !t.DisableKnownBrowsers {
+		c.DeviceFor = t.KnownBrowserFor
 	}
 	shared, isShared := sessions.(CounterStore)
 	switch {

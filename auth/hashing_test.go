@@ -91,57 +91,6 @@ func TestTheQueueIsBoundedAndDropsThoseWhoLeave(t *testing.T) {
 	})
 }
 
-// The encoder takes a set time per format on a fake clock. BenchmarkFailureTimes in
-// internal/interop/bench measures real hashes.
-func TestFailuresTakeTheSameTime(t *testing.T) {
-	const hash, current = 100 * time.Millisecond, 105 * time.Millisecond
-	middling, _ := passwordenc.Bcrypt{Cost: 4}.Encode(password)
-	costly, _ := passwordenc.Bcrypt{Cost: 5}.Encode(password)
-	costs := map[string]time.Duration{"{test}$argon2": hash, "{MD5}": time.Millisecond, "{bcrypt}$2a$04": 40 * time.Millisecond, "{bcrypt}$2a$05": 300 * time.Millisecond}
-
-	for _, c := range []struct {
-		name        string
-		floor, want time.Duration
-	}{
-		{"nobody", 0, current}, {"ana", 0, current}, {"ben", 0, current}, {"md5", 0, current}, {"middling", 0, current},
-		{"damaged", 0, current}, {"oauth", 0, current}, {"costly", 0, 300 * time.Millisecond},
-		{"nobody", time.Second, time.Second}, {"costly", time.Second, time.Second},
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			a := newApp(t, func(a *app, config *auth.Config) {
-				config.MinFailureTime = c.floor
-				a.encoder.during(func(stored string) {
-					for prefix, cost := range costs {
-						if strings.HasPrefix(stored, prefix) {
-							time.Sleep(cost)
-						}
-					}
-				})
-			})
-			a.setDisabled("ben", true)
-			for name, hash := range map[string]string{
-				"md5": "{MD5}ca0c2ce42fd3bf7f1e5d554263b2dc9e", "middling": "{bcrypt}" + middling, "costly": "{bcrypt}" + costly, "damaged": "{bcrypt}cut", "oauth": "",
-			} {
-				a.put(name, hash)
-			}
-			for _, guess := range []string{"wrong", strings.Repeat("x", 73)} { // the first request included
-				began := time.Now()
-				login(a.Client(), c.name, guess).Want(401)
-				if took := time.Since(began); took != c.want {
-					t.Errorf("%s took %v, want %v", c.name, took, c.want)
-				}
-			}
-			// The waiting must not hide a missing hash, which a busy queue would show.
-			if c.name != "middling" && c.name != "costly" && a.encoder.currentVerifies.Load() != 2 {
-				t.Errorf("%s: %d current hashes were computed for 2 failures", c.name, a.encoder.currentVerifies.Load())
-			}
-			if warned := strings.Contains(a.logged(), "MinFailureTime"); warned != (c.name == "costly" && c.floor == 0) {
-				t.Errorf("%s with a floor of %v: warned is %t", c.name, c.floor, warned)
-			}
-		})
-	}
-}
-
 func TestHangingUpDoesNotShortenTheFloor(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := configure(t, func(_ *app, c *auth.Config) { c.MinFailureTime = time.Second })

@@ -15,20 +15,25 @@ type issuer struct {
 	sessions    *session.Manager
 	addresses   *web.Addresses
 	throttle    *throttle.Throttle
+	devices     deviceCookie
 	events      *reporter
 	maxSessions int
 }
 
 // startSession signs the request in as id, in place of any session that it had.
 func (i *issuer) startSession(r *http.Request, state *requestState, id Identity, options SignInOptions) (ticket session.Ticket, err error) {
-	form := string(id.method)
-	if id.method == MethodBasic { // which is no form, and does not depend on the cookie
-		form = ""
-	} else if err := i.origins.checkCookie(r); err != nil {
-		return session.Ticket{}, err
+	if id.method != MethodBasic { // which does not depend on the cookie
+		if err := i.origins.checkCookie(r); err != nil {
+			return session.Ticket{}, err
+		}
 	}
 	err = i.issue(r, id, func(login session.Login) (session.ID, error) {
-		login.Remember, login.Form = options.Remember, form
+		login.Remember, login.Form = options.Remember, formName(r, id.method)
+		if id.method != MethodBasic {
+			if login.Cookie, err = i.devices.renew(r, i.throttle, id); err != nil {
+				return session.ID{}, err
+			}
+		}
 		if ticket, err = state.session.Start(login); err != nil {
 			return session.ID{}, err
 		}
@@ -37,6 +42,16 @@ func (i *issuer) startSession(r *http.Request, state *requestState, id Identity,
 		return record.ID, nil
 	})
 	return ticket, err
+}
+
+// formName is what a repeat of the request is recognised by, or "" if it cannot be a double click. Programs
+// that sign in from copies of one cookie jar each get a session of their own.
+func formName(r *http.Request, method Method) string {
+	replacesSession := method == MethodConfirm || method == MethodChangePassword
+	if method == MethodBasic || (!replacesSession && web.WantsJSON(r) && !web.IsBrowser(r)) {
+		return ""
+	}
+	return string(method)
 }
 
 // issueToken returns a Bearer token for id, and how long it lasts.

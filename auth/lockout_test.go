@@ -2,13 +2,16 @@ package auth_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/internal/testserver"
+	"github.com/latchkey-go/latchkey/passwordenc"
 )
 
 func TestANewPasswordEndsTheLockout(t *testing.T) {
@@ -83,4 +86,25 @@ func TestARepeatedPasswordThatBecomesRightSignsIn(t *testing.T) {
 		a.setDisabled("cleo", false)
 		login(c, "cleo", newPassword).Want(200)
 	})
+}
+
+type flakyEncoder struct {
+	passwordenc.Encoder
+	down *atomic.Bool
+}
+
+func (e flakyEncoder) Verify(password, stored string) error {
+	if e.down.Load() {
+		return errors.New("the key service is down")
+	}
+	return e.Encoder.Verify(password, stored)
+}
+
+func TestAnEncodersOutageIsNotRememberedAsAWrongPassword(t *testing.T) {
+	var down atomic.Bool
+	c := newApp(t, func(a *app, _ *auth.Config) { a.encoder = newSpyEncoder(flakyEncoder{cheap, &down}) }).Client()
+	down.Store(true)
+	login(c, "ana", password).Want(401)
+	down.Store(false)
+	login(c, "ana", password).Want(200)
 }

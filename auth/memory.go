@@ -4,15 +4,17 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"iter"
 	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/latchkey-go/latchkey/internal/username"
 	"github.com/latchkey-go/latchkey/passwordenc"
 )
 
-// MemoryUsers is a [UserStore] and [PasswordUpdater] for demos and tests. It is
+// MemoryUsers is a [UserStore], [PasswordUpdater] and [HashLister] for demos and tests. It is
 // not for production: a restart forgets every account and password change. Names
 // are compared without regard to case or Unicode composition. The zero value is
 // ready to use.
@@ -20,6 +22,7 @@ type MemoryUsers struct {
 	mu   sync.RWMutex
 	byID map[string]Account
 	ids  map[string]string // by username.Key
+	puts atomic.Uint64
 }
 
 // Add is Put for a password in the clear, which it hashes with
@@ -64,6 +67,7 @@ func (m *MemoryUsers) Put(a Account) error {
 	}
 	delete(m.byID, old.ID)
 	m.byID[a.ID], m.ids[key] = a, a.ID
+	m.puts.Add(1)
 	return nil
 }
 
@@ -111,3 +115,25 @@ func (m *MemoryUsers) UpdatePassword(_ context.Context, u PasswordUpdate) error 
 	m.byID[a.ID] = a
 	return nil
 }
+
+// PasswordHashes implements [HashLister].
+func (m *MemoryUsers) PasswordHashes(context.Context) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) {
+		m.mu.RLock()
+		hashes := make([]string, 0, len(m.byID))
+		for _, a := range m.byID {
+			hashes = append(hashes, a.PasswordHash)
+		}
+		m.mu.RUnlock()
+		for _, hash := range hashes {
+			if !yield(hash, nil) {
+				return
+			}
+		}
+	}
+}
+
+// memoryTable lets the hashing pool notice accounts that are put after New.
+type memoryTable struct{ *MemoryUsers }
+
+func (m memoryTable) Version() uint64 { return m.puts.Load() }

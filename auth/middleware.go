@@ -5,6 +5,7 @@ import (
 
 	"github.com/latchkey-go/latchkey/auth/internal/page"
 	"github.com/latchkey-go/latchkey/auth/internal/web"
+	"github.com/latchkey-go/latchkey/internal/prefetch"
 	"github.com/latchkey-go/latchkey/session"
 )
 
@@ -30,7 +31,11 @@ func (a *Auth) Middleware(next http.Handler) http.Handler {
 			return
 		}
 		setContext(r, state) // r is the session middleware's own copy, so it is ours to change
-		if err := a.callers.identify(r, state); err != nil {
+		err := a.callers.identify(r, state)
+		if a.prefetch {
+			prefetch.From[Account](ctx).Close()
+		}
+		if err != nil {
 			a.Error(w, r, err)
 			return
 		}
@@ -44,6 +49,9 @@ func (a *Auth) Middleware(next http.Handler) http.Handler {
 		if page.AsksForStyle(r) && a.site.isAt(r, a.site.paths.Login) {
 			a.responder.pages.builtIn.ServeStyle(w, r)
 			return
+		}
+		if a.prefetch && session.From(r.Context()) == nil {
+			r = r.WithContext(&prefetch.Slot[Account]{Context: r.Context()})
 		}
 		h.ServeHTTP(w, r)
 	})

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -66,7 +67,12 @@ func (p *passwords) hash(ctx context.Context, user User, password string) (strin
 	if err := p.policy.CheckPassword(ctx, user, password); err != nil {
 		return "", err
 	}
-	slot, err := p.hashes.Acquire(ctx, user.Username, "")
+	caller := hashpool.Caller{Lane: hashpool.Stranger, Group: user.Username, Key: user.Username} // someone signing up
+	signedIn, _ := UserFrom(ctx)
+	if holder := cmp.Or(signedIn.ID, user.ID); holder != "" {
+		caller = accountHolder(holder, user.Username)
+	}
+	slot, err := p.hashes.Acquire(ctx, caller, "")
 	if err != nil {
 		return "", asLimitRefusal(err)
 	}
@@ -137,6 +143,7 @@ func (p *passwords) store(ctx context.Context, account Account, password string,
 	for range 3 {
 		err := p.accounts.update(ctx, PasswordUpdate{UserID: account.ID, OldHash: account.PasswordHash, NewHash: hash})
 		if err == nil {
+			p.hashes.Replaced(account.PasswordHash)
 			p.endLockout(ctx, account)
 		}
 		if !errors.Is(err, ErrConflict) {

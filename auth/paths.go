@@ -119,7 +119,7 @@ func (s *site) returnTo(r *http.Request) string {
 // isAt reports whether the request is for one of Config.Paths. A path with escapes never is, because
 // routers differ in how they read it.
 func (s *site) isAt(r *http.Request, path string) bool {
-	return r.URL.RawPath == "" && strings.HasSuffix(r.URL.Path, path) && s.prefix.BrowserPath(r) == link(s.prefixOf(r), path)
+	return r.URL.RawPath == "" && strings.HasSuffix(r.URL.Path, path) && s.ownPath(r) == link(s.prefixOf(r), path)
 }
 
 // isNeededToSignIn reports whether the request is for one of the handlers that sign people in or out,

@@ -15,6 +15,7 @@ func (v *verifier) storeRehash(r *http.Request, c credentials, account Account, 
 		v.events.reportRequest(r, Event{Kind: EventRehash, Method: c.method, User: account.User, Err: err})
 	}
 	if err == nil {
+		v.hashes.Replaced(account.PasswordHash)
 		account.PasswordHash = hash
 	}
 	if err == nil || account.Stamp != "" {
@@ -29,7 +30,7 @@ func (v *verifier) storeRehash(r *http.Request, c credentials, account Account, 
 	if err != nil || latest.PasswordHash == account.PasswordHash {
 		return account, nil // the password was right
 	}
-	slot, err := v.hashes.Acquire(ctx, account.ID, latest.PasswordHash)
+	slot, err := v.hashes.Acquire(ctx, accountHolder(account.ID, account.ID), latest.PasswordHash)
 	if err != nil {
 		return Account{}, asLimitRefusal(err) // better than a session that might not work
 	}

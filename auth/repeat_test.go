@@ -76,9 +76,17 @@ func TestADoubleClickOnSignInKeepsAGuestsValues(t *testing.T) {
 	first := a.Client()
 	first.Get("/put/cart")
 	second := a.Client().SetCookie(first.Cookie())
-	login(first, "ana", password).Want(200)
-	login(second, "ana", password).Want(200)
+	worker, another := a.Client().SetCookie(first.Cookie()), a.Client().SetCookie(first.Cookie())
+	first.Form("/login", anaForm).Want(303)
+	second.Form("/login", anaForm).Want(303)
 	second.Get("/get").Want(200, "[cart]")
+
+	// Programs do not double-click.
+	login(worker, "ana", password).Want(200)
+	login(another, "ana", password).Want(200)
+	for _, c := range []*client{second, worker, another} {
+		c.Get("/me").Want(200)
+	}
 }
 
 func TestADoubleClickOnEndIsOneSuccess(t *testing.T) {
@@ -114,8 +122,8 @@ func TestAReplacedTokenIsNoWayIn(t *testing.T) {
 		},
 		"as another user": func(_ *app, owner, thief *client) {
 			owner.Get("/put/private")
-			login(owner, "ana", password).Want(200)
-			login(thief, "ben", password).Want(200)
+			owner.Form("/login", anaForm).Want(303)
+			thief.Form("/login", fields{"username": "ben", "password": password}).Want(303)
 			thief.Get("/get").Want(200, "[]")
 			owner.Get("/me").Want(200, "ana")
 			thief.JSON("/logout", nil)

@@ -195,3 +195,27 @@ func TestTrustedOriginsAreReadAsBrowsersWriteThem(t *testing.T) {
 		}
 	}
 }
+
+func TestAPanicAfterSignInSendsNoCookie(t *testing.T) {
+	a := configure(t)
+	h := a.Middleware(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		id, _ := a.Vouch(r.Context(), "id-ana")
+		a.must(a.SignIn(r, id, auth.SignInOptions{}))
+		a.SCS().Put(r.Context(), "needs a code", true)
+		panic("half way")
+	}))
+	a.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		defer func() { http.Error(w, fmt.Sprint(recover()), http.StatusInternalServerError) }()
+		h.ServeHTTP(w, r)
+	})).Client().Get("/").Want(500, "half way").WantHeader("Set-Cookie", "")
+}
+
+func TestExceptSignInOpensNoPathThatRepeatsThePrefix(t *testing.T) {
+	a, r := configure(t, func(_ *app, c *auth.Config) { c.Prefix = "/app" }), chi.NewRouter()
+	r.Use(a.Middleware, a.ExceptSignIn(a.Require))
+	a.Mount(r)
+	r.Get("/{project}/{item}", whoami)
+	c := a.serve(stripLikeAProxy("/app", r)).Client()
+	c.Get("/app/login").Want(200, "<form")
+	c.Get("/app/app/login").Want(401)
+}

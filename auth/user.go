@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
 	"slices"
 )
@@ -60,6 +61,16 @@ type PasswordUpdater interface {
 	// UpdatePassword stores u.NewHash if the account still has u.OldHash, in one
 	// atomic step, and otherwise returns [ErrConflict].
 	UpdatePassword(ctx context.Context, u PasswordUpdate) error
+}
+
+// A HashLister is a [UserStore] that can list its hashes. Failed sign-ins then take as long as
+// its slowest kind of hash from the first request on. Otherwise they do so only once an
+// account of that kind has been tried, and that one try shows by its time.
+type HashLister interface {
+	// PasswordHashes yields the stored hashes in any order. One of each format and cost is
+	// enough. It is called in the background, at start-up and then now and again, and must
+	// stop when ctx ends.
+	PasswordHashes(ctx context.Context) iter.Seq2[string, error]
 }
 
 // A PasswordUpdate replaces one hash by another. Printing it, logging it or

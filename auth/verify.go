@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
@@ -21,6 +22,8 @@ type verifier struct {
 	addresses *web.Addresses
 	accounts  *accounts
 	throttle  *throttle.Throttle
+	devices   deviceCookie
+	brake     hashpool.Brake
 	repeats   *throttle.Repeats[failure]
 	hashes    *hashpool.Pool
 	events    *reporter
@@ -53,6 +56,13 @@ type failure struct {
 	err    error // what is wrong with an unreadable hash
 }
 
+// mayPass reports whether the same password might be accepted next time. An app's own encoder can fail
+// for a while, if it depends on another service.
+func (f failure) mayPass() bool {
+	lasting := []error{passwordenc.ErrMissingID, passwordenc.ErrUnknownID, passwordenc.ErrDamaged, passwordenc.ErrOverLimit, passwordenc.ErrUnsupported}
+	return f.err != nil && !slices.ContainsFunc(lasting, func(err error) bool { return errors.Is(f.err, err) })
+}
+
 // checkPassword is the one place where a password is checked, so every way in gets the same
 // cross-origin check, throttling, bound on hashing, timing and rehash.
 func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error) {
@@ -69,16 +79,20 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 	event := Event{Method: c.method, User: account.User}
 
 	// Throttle.
-	guess, err := v.throttle.Check(ctx, throttle.Target{Name: throttleName(account, c.username), Owner: account.ID, Address: v.addresses.Of(r)})
+	address := v.addresses.Of(r)
+	guess, err := v.throttle.Check(ctx, throttle.Target{
+		Name: throttleName(account, c.username), Owner: account.ID, Address: address, Device: v.devices.read(r, account.stamp()),
+	})
 	if err != nil {
 		return Account{}, v.refuseOverLimit(r, began, event, err)
 	}
+	defer guess.Done()
 
 	// A wrong password that is sent again is neither counted nor hashed again. Should the account
 	// change, so that the password may have become right, the fingerprint changes too.
-	fingerprint := v.repeats.Fingerprint(guess.Key(), c.username, c.password, account.ID, account.PasswordHash, fmt.Sprint(account.Disabled))
+	fingerprint := v.repeats.Fingerprint(guess.Key(), c.username, c.password, c.latin1, account.ID, account.PasswordHash, fmt.Sprint(account.Disabled))
 	if earlier, repeated := v.repeats.Find(fingerprint); repeated {
-		return Account{}, v.refuseWrong(r, began, c, event, earlier)
+		return Account{}, v.refuseWrong(r, began, 0, c, event, earlier)
 	}
 
 	// Basic's shortcut skips the hash, and nothing before it. A client that is not let in here
@@ -94,14 +108,14 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 
 	// Wait for room to hash. The guess is counted only then, so that callers who are merely
 	// waiting do not use up the limit.
-	slot, err := v.hashes.Acquire(ctx, guess.Key(), account.PasswordHash)
+	slot, err := v.hashes.Acquire(ctx, placeInQueue(ctx, guess, address), account.PasswordHash)
 	if err != nil {
 		return Account{}, v.refuseOverLimit(r, began, event, err)
 	}
 	defer slot.Release()                                            // in case the encoder panics; the calls below free it before any wait
 	if earlier, repeated := v.repeats.Find(fingerprint); repeated { // of one that was ahead in the queue
 		slot.Release()
-		return Account{}, v.refuseWrong(r, began, c, event, earlier)
+		return Account{}, v.refuseWrong(r, began, slot.Waited, c, event, earlier)
 	}
 	if err := guess.Count(ctx); err != nil {
 		slot.Release()
@@ -111,15 +125,18 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 	// Hash.
 	var failed failure
 	for _, spelling := range c.spellings() {
-		if failed = compare(ctx, slot, account, spelling); failed.reason == "" {
+		if failed = compare(slot, account, spelling); failed.reason == "" {
 			c.password = spelling
 			break
 		}
 	}
 	if failed.reason != "" {
-		v.repeats.Add(fingerprint, failed)
+		if !failed.mayPass() {
+			v.repeats.Add(fingerprint, failed)
+		}
+		guess.Done()
 		slot.Release()
-		return Account{}, v.refuseWrong(r, began, c, event, failed)
+		return Account{}, v.refuseWrong(r, began, slot.Waited, c, event, failed)
 	}
 	var upgraded string
 	if v.rehash && c.method != MethodChangePassword { // which is about to replace the hash anyway
@@ -181,7 +198,7 @@ func (v *verifier) unlock(ctx context.Context, account Account) error {
 
 // compare hashes the password, and returns the zero failure if it is right. Each kind of failure does
 // as much work as a wrong password against a current hash.
-func compare(ctx context.Context, slot *hashpool.Slot, account Account, password string) failure {
+func compare(slot *hashpool.Slot, account Account, password string) failure {
 	if account.ID == "" {
 		slot.Decoy()
 		return failure{reason: ReasonUnknownUser}
@@ -190,7 +207,7 @@ func compare(ctx context.Context, slot *hashpool.Slot, account Account, password
 	if err == nil && !account.Disabled {
 		return failure{}
 	}
-	slot.Pad(ctx)
+	slot.Pad()
 	switch {
 	case account.Disabled:
 		return failure{reason: ReasonDisabled}
@@ -203,9 +220,10 @@ func compare(ctx context.Context, slot *hashpool.Slot, account Account, password
 }
 
 // refuseWrong reports a failure with its real reason, and answers it like every other, in the same time.
-func (v *verifier) refuseWrong(r *http.Request, began time.Time, c credentials, e Event, f failure) error {
+func (v *verifier) refuseWrong(r *http.Request, began time.Time, waited time.Duration, c credentials, e Event, f failure) error {
 	e.Kind, e.Reason, e.Err = EventFailure, f.reason, f.err
-	v.reportAndWait(r, e, began.Add(time.Duration(len(c.spellings()))*v.hashes.FailureTime()))
+	v.events.reportRequest(r, e)
+	v.hashes.AwaitFailure(began, waited, len(c.spellings()))
 	return ErrInvalidCredentials
 }
 
@@ -215,17 +233,12 @@ func (v *verifier) refuseOverLimit(r *http.Request, began time.Time, e Event, er
 	switch err = asLimitRefusal(err); {
 	case errors.Is(err, ErrThrottled):
 		e.Kind = EventThrottled
-		v.reportAndWait(r, e, began.Add(hashpool.LookupAllowance))
+		v.events.reportRequest(r, e)
+		time.Sleep(time.Until(began.Add(hashpool.LookupAllowance + v.brake.Delay())))
 	case errors.Is(err, ErrBusy):
 		e.Kind = EventBusy
 		v.events.reportRequest(r, e)
+		time.Sleep(v.brake.Delay())
 	}
 	return err
-}
-
-// reportAndWait holds a refusal back until a given time. It waits even if the request's context
-// ends, because a client can close its half of the connection and still read the answer.
-func (v *verifier) reportAndWait(r *http.Request, e Event, until time.Time) {
-	v.events.reportRequest(r, e)
-	time.Sleep(time.Until(until))
 }

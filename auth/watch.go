@@ -34,7 +34,7 @@ func (a *Auth) RequireLive(within time.Duration) func(http.Handler) http.Handler
 				next.ServeHTTP(w, r)
 				return
 			}
-			ctx, stop := a.watcher.follow(r.Context(), state.session.Record().ID, user, within)
+			ctx, stop := a.watcher.follow(r.Context(), state.session.Record(), user, within)
 			defer stop()
 			next.ServeHTTP(w, r.WithContext(ctx))
 		}))
@@ -55,9 +55,13 @@ type watcher struct {
 }
 
 type watchKey struct {
+	// A sign-in within seconds of a sign-out can be given the same ID, so that alone is not enough.
 	session session.ID
-	roles   string // those that the requests were let in with
-	within  time.Duration
+	userID  string
+	created int64
+
+	roles  string // those that the requests were let in with
+	within time.Duration
 }
 
 type watch struct {
@@ -67,8 +71,8 @@ type watch struct {
 }
 
 // follow returns a context that ends with ctx or with the session.
-func (wr *watcher) follow(ctx context.Context, id session.ID, user User, within time.Duration) (_ context.Context, stop func()) {
-	key := watchKey{id, strings.Join(user.Roles, "\x00"), within}
+func (wr *watcher) follow(ctx context.Context, record session.Record, user User, within time.Duration) (_ context.Context, stop func()) {
+	key := watchKey{record.ID, record.UserID, record.Created.UnixMicro(), strings.Join(user.Roles, "\x00"), within}
 	wr.mu.Lock()
 	defer wr.mu.Unlock()
 	w := wr.watches[key]
@@ -105,14 +109,14 @@ func (wr *watcher) poll(w *watch, key watchKey, roles []string) {
 	defer unconfirmed.Stop()
 	ticker := time.NewTicker(key.within / 3)
 	defer ticker.Stop()
-	for {
+	for w.ctx.Err() == nil {
 		select {
 		case <-w.ctx.Done():
 			return
 		case <-ticker.C:
 		}
 		began := time.Now()
-		switch err := wr.check(w.ctx, key.session, roles); {
+		switch err := wr.check(w.ctx, key, roles); {
 		case err == nil:
 			unconfirmed.Reset(key.within - time.Since(began))
 		case errors.Is(err, ErrNotSignedIn) || errors.Is(err, ErrForbidden):
@@ -124,18 +128,18 @@ func (wr *watcher) poll(w *watch, key watchKey, roles []string) {
 }
 
 // check does not use the cache of Config.RecheckInterval, which could outlast the time that was promised.
-func (wr *watcher) check(ctx context.Context, id session.ID, roles []string) error {
-	record, err := wr.sessions.Find(ctx, id)
+func (wr *watcher) check(ctx context.Context, key watchKey, roles []string) error {
+	record, err := wr.sessions.Find(ctx, key.session)
 	var account Account
 	if err == nil {
-		account, err = wr.accounts.byID(ctx, record.UserID)
+		account, err = wr.accounts.byID(ctx, key.userID)
 	}
 	switch {
 	case errors.Is(err, session.ErrNotFound) || errors.Is(err, ErrNoUser):
 		return ErrNotSignedIn
 	case err != nil:
 		return err
-	case account.Disabled || !account.hasStamp(record.Stamp):
+	case record.UserID != key.userID || record.Created.UnixMicro() != key.created || account.Disabled || !account.hasStamp(record.Stamp):
 		return ErrNotSignedIn
 	case slices.ContainsFunc(roles, func(role string) bool { return !account.HasRole(role) }):
 		return ErrForbidden

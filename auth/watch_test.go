@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -139,4 +140,24 @@ func TestAPassiveRouteLetsTheIdleTimeoutFire(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestALongRequestDoesNotPassToTheNextSessionWithItsID(t *testing.T) {
+	for _, next := range []string{"ana", "ben"} {
+		synctest.Test(t, func(t *testing.T) {
+			a := newApp(t)
+			var c *client
+			signIn := func(name string) {
+				c = a.Client().SetCookie("__Host-session=" + strings.Repeat("A", 64))
+				c.Form("/login", fields{"username": name, "password": password}).Want(303)
+			}
+			signIn("ben")
+			wait, began := a.streams(c, 1, 0), time.Now()
+			time.Sleep(time.Millisecond)
+			c.JSON("/logout", nil)
+			if signIn(next); len(wait()) != 1 || time.Since(began) > 5*time.Second {
+				t.Errorf("the stream lasted %v", time.Since(began))
+			}
+		})
+	}
 }

@@ -100,6 +100,10 @@ func (s *Session) neededCookies() (lines []string) {
 	name, isGuest := s.m.config.CookieName, s.token != "" && s.record.UserID == ""
 	if s.record.UserID != "" {
 		lines = append(lines, s.cookieLine(name, s.token, s.record))
+		if c := s.loginCookie; c != nil {
+			expires := time.Now().Add(time.Duration(c.MaxAge) * time.Second)
+			lines = append(lines, s.cookieLine(c.Name, c.Value, Record{Remember: c.MaxAge > 0, Deadline: expires}))
+		}
 	} else if s.signedOut {
 		lines = append(append(lines, s.cookieLine(name, "", Record{})), s.evictBackForwardCache()...)
 	}
@@ -150,7 +154,7 @@ func (s *Session) endOtherCookies(keep ID) error {
 		if token == "" || token == s.token || idOf(token) == keep {
 			continue
 		}
-		r, err := s.m.findByToken(s.ctx.Context, token, false)
+		r, _, err := s.m.findByToken(s.ctx.Context, token, false)
 		if err == nil {
 			err = s.m.delete(s.ctx.Context, r.ID)
 		}

@@ -20,7 +20,7 @@ func (s *Session) Passive() {
 
 // scheduleRenewal is called with mu held.
 func (s *Session) scheduleRenewal() {
-	if s.token != "" && time.Since(s.record.LastSeen) >= s.m.touchEvery {
+	if s.token != "" {
 		s.renewal = time.AfterFunc(min(maxRenewalDelay, s.m.touchEvery), s.renewIdleTimer)
 	}
 }

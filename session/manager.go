@@ -14,6 +14,7 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -98,6 +99,9 @@ type Login struct {
 	// a form twice, and keep only the second answer. [Session.Start] then hands the second
 	// request the session that the first began, with its values, and does not begin another.
 	Form string
+	// Cookie, if set, goes out after the session's own. Only its Name, Value and MaxAge are used;
+	// its other attributes are those of the session's cookie.
+	Cookie *http.Cookie
 }
 
 var errNoUserID = errors.New("session: Login.UserID is empty")
@@ -142,28 +146,35 @@ func (m *Manager) expiry(r Record, now time.Time) time.Time {
 }
 
 // Find returns a live session, or [ErrNotFound]. It does not count as activity.
-func (m *Manager) Find(ctx context.Context, id ID) (r Record, err error) {
+func (m *Manager) Find(ctx context.Context, id ID) (Record, error) {
+	r, _, err := m.find(ctx, id)
+	return r, err
+}
+
+// find also reports whether the idle timer is due to be renewed.
+func (m *Manager) find(ctx context.Context, id ID) (r Record, due bool, err error) {
 	err = m.call(ctx, "find", func(ctx context.Context) (err error) {
 		r, err = m.store.Find(ctx, id)
 		return err
 	})
 	if err != nil {
-		return Record{}, err
+		return Record{}, false, err
 	}
-	if now := time.Now(); !now.Before(r.Expires) || !now.Before(r.Deadline) {
-		return Record{}, ErrNotFound
+	now := time.Now()
+	if !now.Before(r.Expires) || !now.Before(r.Deadline) {
+		return Record{}, false, ErrNotFound
 	}
-	return r, nil
+	return r, now.Sub(r.LastSeen) >= m.touchEvery, nil
 }
 
-// findByToken is Find for a token that a client has sent, as a Bearer token or else as a cookie.
-func (m *Manager) findByToken(ctx context.Context, token string, bearer bool) (Record, error) {
+// findByToken is find for a token that a client has sent, as a Bearer token or else as a cookie.
+func (m *Manager) findByToken(ctx context.Context, token string, bearer bool) (r Record, due bool, err error) {
 	hash := hashOf(token)
-	r, err := m.Find(ctx, idOf(token))
+	r, due, err = m.find(ctx, idOf(token))
 	if err == nil && (subtle.ConstantTimeCompare(hash[:], r.TokenHash[:]) != 1 || r.Bearer != bearer) {
-		return Record{}, ErrNotFound
+		return Record{}, false, ErrNotFound
 	}
-	return r, err
+	return r, due, err
 }
 
 // call runs one store operation. It has a timeout, and does not end with the

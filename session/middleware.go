@@ -35,9 +35,6 @@ func (m *Manager) Middleware(next http.Handler) http.Handler {
 		}
 		r = r.WithContext(&s.ctx)
 		s.writer = writer{ResponseWriter: w, session: s, request: r}
-		s.mu.Lock()
-		s.scheduleRenewal()
-		s.mu.Unlock()
 
 		if _, ok := w.(frameworkWriter); ok {
 			vary(w.Header()) // now, as we may not see the response begin

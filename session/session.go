@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"sync"
 	"time"
 )
@@ -24,11 +25,12 @@ type Session struct {
 	renewal *time.Timer     // set while the idle timer is due to be renewed
 
 	presented     presented
-	cookieChanged bool     // the client's cookies must be brought in line with token
-	signedOut     bool     // the sign-in cookie must be removed, unless a new sign-in replaces it
-	cookieLines   []string // the Set-Cookie lines that have been added to the response
-	responseBegun bool     // too late for a cookie
-	saveFailed    bool     // an error has been sent in place of the response
+	cookieChanged bool         // the client's cookies must be brought in line with token
+	signedOut     bool         // the sign-in cookie must be removed, unless a new sign-in replaces it
+	loginCookie   *http.Cookie // from Login.Cookie
+	cookieLines   []string     // the Set-Cookie lines that have been added to the response
+	responseBegun bool         // too late for a cookie
+	saveFailed    bool         // an error has been sent in place of the response
 }
 
 // Format implements [fmt.Formatter], without the token.
@@ -80,6 +82,7 @@ func (s *Session) Start(l Login) (Ticket, error) {
 	if err != nil {
 		return Ticket{}, err
 	}
+	s.loginCookie = l.Cookie
 	return Ticket{&token}, s.replace(token, r)
 }
 
@@ -91,7 +94,7 @@ func (s *Session) Resume(t Ticket) error {
 		return ErrNotFound
 	}
 	token := *t.token
-	r, err := s.m.findByToken(s.ctx.Context, token, false)
+	r, due, err := s.m.findByToken(s.ctx.Context, token, false)
 	if err != nil {
 		return err
 	}
@@ -103,8 +106,10 @@ func (s *Session) Resume(t Ticket) error {
 	if s.responseBegun {
 		return errResponseBegun
 	}
-	defer s.scheduleRenewal()
-	return s.replace(token, r)
+	if err = s.replace(token, r); err == nil && due {
+		s.scheduleRenewal()
+	}
+	return err
 }
 
 // End ends the session and removes the cookie.
@@ -186,12 +191,17 @@ func (s *Session) try(token string, mayBeUser bool) (isUser bool, err error) {
 	if token == "" {
 		return false, nil
 	}
-	r, err := s.m.findByToken(s.ctx.Context, token, s.bearer)
+	r, due, err := s.m.findByToken(s.ctx.Context, token, s.bearer)
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		return false, err
 	}
 	if err == nil && (mayBeUser || r.UserID == "") {
-		s.setCurrent(token, r)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.cancelRenewal() // of a guest's session that an earlier cookie found
+		if s.setCurrent(token, r); due {
+			s.scheduleRenewal()
+		}
 	}
 	return s.record.UserID != "", nil
 }

@@ -16,7 +16,8 @@ const (
 	selectorLength = 24
 )
 
-// An ID names a session for as long as it lasts. It is safe to store, show and log: it
+// An ID names a session for as long as it lasts; one that has just ended may be reused.
+// It is safe to store, show and log: it
 // cannot be used to sign in.
 type ID [16]byte
 

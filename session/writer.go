@@ -43,6 +43,10 @@ func (w *writer) begin() bool {
 	}
 	s := w.session
 	w.begun = true
+	if s.beginUntouched() {
+		vary(w.Header())
+		return true
+	}
 	var err error
 	if !s.hasBegun() { // otherwise an inner writer of the same session has saved it
 		err = s.save()
@@ -72,6 +76,15 @@ func (w *writer) begin() bool {
 }
 
 const neverCacheCookies = `no-cache="Set-Cookie"`
+
+// beginUntouched marks the response as begun if there is nothing to store or send, as for most requests.
+func (s *Session) beginUntouched() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	untouched := s.values == nil && s.renewal == nil && !s.cookieChanged && s.cookieLines == nil
+	s.responseBegun = s.responseBegun || untouched
+	return untouched
+}
 
 func (s *Session) hasBegun() bool {
 	s.mu.Lock()
@@ -114,13 +127,18 @@ func (w *writer) warnTooLate() {
 func (w *writer) saveLate() {
 	s := w.session
 	s.mu.Lock()
+	if panicked := !w.begun && !s.responseBegun; panicked && s.record.UserID != "" {
+		// A sign-in must not go out without the values that were put with it.
+		s.cookieChanged = false
+		s.setCookies(w.Header())
+	}
 	s.responseBegun = true
-	failed, renewalDue := s.saveFailed, s.renewal != nil
+	skip, renewalDue := s.saveFailed || s.values == nil, s.renewal != nil
 	s.mu.Unlock()
 	if renewalDue {
 		s.renewIdleTimer()
 	}
-	if failed || (!w.begun && s.snapshot().intact) {
+	if skip || (!w.begun && s.snapshot().intact) {
 		return
 	}
 	switch err := s.save(); {

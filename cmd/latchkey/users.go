@@ -108,8 +108,13 @@ func (c *cli) unlock(db *database, account auth.Account) error {
 
 // withAuth calls use with the flows that an app would use.
 func withAuth(db *database, use func(*auth.Auth) error) error {
+	// Not an auth.HashLister, as nobody signs in here and the table may be large.
+	users := struct {
+		auth.UserStore
+		auth.PasswordUpdater
+	}{db.users, db.users}
 	a, err := auth.New(auth.Config{
-		Users: db.users, Session: session.Config{Store: db.sessions, StoreTimeout: connectTimeout}, Logger: slog.New(slog.DiscardHandler),
+		Users: users, Session: session.Config{Store: db.sessions, StoreTimeout: connectTimeout}, Logger: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -15,10 +16,17 @@ import (
 func Build(tb testing.TB, pkg string) string {
 	tb.Helper()
 	path := filepath.Join(tb.TempDir(), "program.exe")
-	if out, err := exec.CommandContext(tb.Context(), "go", "build", "-o", path, pkg).CombinedOutput(); err != nil { //nolint:gosec // a test's own package
+	build := exec.CommandContext(tb.Context(), "go", "build", "-o", path, pkg) //nolint:gosec // a test's own package
+	build.Dir = moduleRoot()                                                   // also for tests in the nested module
+	if out, err := build.CombinedOutput(); err != nil {
 		tb.Fatalf("go build %s: %v\n%s", pkg, err, out)
 	}
 	return path
+}
+
+func moduleRoot() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..")
 }
 
 // BuildBasicapp compiles the example application.

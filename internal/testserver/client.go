@@ -20,6 +20,9 @@ import (
 // expires a cookie and sends it even if Secure, so that tests see what the server decides.
 // Its methods may be called from any goroutine.
 type Client struct {
+	// KeepAll makes it keep other cookies too, such as a known browser's.
+	KeepAll bool
+
 	server *Server
 	http   *http.Client
 	mu     sync.Mutex
@@ -139,7 +142,7 @@ func (c *Client) Try(ctx context.Context, method, path, body string, headers ...
 	}
 	defer resp.Body.Close()
 	for _, cookie := range resp.Cookies() {
-		if strings.Contains(cookie.Name, "session") {
+		if c.KeepAll || strings.HasSuffix(strings.TrimSuffix(cookie.Name, "-guest"), "session") {
 			c.keep(cookie)
 		}
 	}

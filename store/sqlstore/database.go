@@ -7,7 +7,10 @@ import (
 	"math/rand/v2"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"github.com/latchkey-go/latchkey/internal/prefetch"
 )
 
 // database hides that SQLite takes one writer at a time.
@@ -17,10 +20,13 @@ type database struct {
 	writer  chan struct{} // SQLite only: queues this process's writers fairly
 	// statements holds a *sql.Stmt by query, for SQLite. pgx has a cache of its own.
 	statements sync.Map
+
+	holdsUsers atomic.Bool // the app has asked for Store.Users
+	source     prefetch.Source
 }
 
 func newDatabase(db *sql.DB, dialect Dialect) *database {
-	d := &database{DB: db, dialect: dialect}
+	d := &database{DB: db, dialect: dialect, source: prefetch.NewSource()}
 	if dialect == SQLite {
 		d.writer = make(chan struct{}, 1)
 	}

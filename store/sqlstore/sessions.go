@@ -5,6 +5,8 @@ import (
 	"database/sql"
 	"time"
 
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/internal/prefetch"
 	"github.com/latchkey-go/latchkey/session"
 )
 
@@ -28,16 +30,22 @@ func (s *Sessions) Create(ctx context.Context, r session.Record) error {
 	return err
 }
 
-const selectSessions = "SELECT token_hash, record, data, last_seen, expires_at FROM latchkey_sessions WHERE "
+const (
+	sessionColumns = "s.token_hash, s.record, s.data, s.last_seen, s.expires_at"
+	selectSessions = "SELECT " + sessionColumns + " FROM latchkey_sessions s WHERE "
+	// selectSessionAndUser has NULL for the account of a guest, or of a user who is in another table.
+	selectSessionAndUser = "SELECT " + sessionColumns + ", " + userColumns +
+		" FROM latchkey_sessions s LEFT JOIN latchkey_users u ON u.id = s.user_id WHERE s.id = $1"
+)
 
-// query leaves out rows that have expired or cannot be decoded. Expiry is not in
-// the SQL, where it could lead a planner to the wrong index.
-func (s *Sessions) query(ctx context.Context, query string, key any) (records []session.Record, err error) {
+// query leaves out rows that have expired or cannot be decoded. Expiry is not in the SQL, where it
+// could lead a planner to the wrong index. Any columns after the session's are scanned into more.
+func (s *Sessions) query(ctx context.Context, query string, key any, more ...any) (records []session.Record, err error) {
 	err = eachRow(ctx, s.db, func(rows *sql.Rows) error {
 		var hash, record sql.RawBytes
 		var data []byte
 		var lastSeen, expires int64
-		if err := rows.Scan(&hash, &record, &data, &lastSeen, &expires); err != nil {
+		if err := rows.Scan(append([]any{&hash, &record, &data, &lastSeen, &expires}, more...)...); err != nil {
 			return err
 		}
 		var r session.Record
@@ -53,12 +61,20 @@ func (s *Sessions) query(ctx context.Context, query string, key any) (records []
 
 // Find implements [session.Store].
 func (s *Sessions) Find(ctx context.Context, id session.ID) (session.Record, error) {
-	records, err := s.query(ctx, selectSessions+"id = $1", id[:])
+	query, user, columns := selectSessions+"id = $1", userRow{}, []any(nil)
+	slot := prefetch.From[auth.Account](ctx)
+	if slot != nil && s.db.holdsUsers.Load() {
+		query, columns = selectSessionAndUser, user.columns()
+	}
+	records, err := s.query(ctx, query, id[:], columns...)
 	if err != nil {
 		return session.Record{}, err
 	}
 	if len(records) == 0 {
 		return session.Record{}, session.ErrNotFound
+	}
+	if user.id.Valid {
+		slot.Put(s.db.source, user.id.String, user.account())
 	}
 	return records[0], nil
 }

@@ -77,8 +77,12 @@ func New(ctx context.Context, db *sql.DB, c Config) (*Store, error) {
 
 var errNoDB = errors.New("sqlstore: the *sql.DB is nil")
 
-// Users returns the store for [auth.Config.Users].
-func (s *Store) Users() *Users { return &Users{s.db} }
+// Users returns the store for [auth.Config.Users]. If the sessions are in this Store too, a
+// signed-in request makes one query for both.
+func (s *Store) Users() *Users {
+	s.db.holdsUsers.Store(true)
+	return &Users{s.db}
+}
 
 // Sessions returns the store for [session.Config.Store].
 func (s *Store) Sessions() *Sessions { return &Sessions{s.db} }

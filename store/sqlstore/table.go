@@ -30,7 +30,13 @@ type Queries struct {
 	// must change the row only if it still has the old hash, which is "" for NULL. Leave
 	// it empty for a read-only table: no rehash, and no change of password.
 	UpdatePassword string
+	// Hashes is optional. It takes nothing, and selects the password hashes, or at least one of each
+	// format and cost. With it the store is an [auth.HashLister], so that timing hides slow hashes
+	// from the first request. It runs in the background.
+	Hashes string
 }
+
+const springHashes = "SELECT password FROM users"
 
 // SpringQueries returns the queries for Spring Security's default users and
 // authorities tables. The username is the ID, and ROLE_ADMIN is the role ADMIN.
@@ -44,6 +50,7 @@ func SpringQueries(d Dialect) Queries {
 		UserByName: user, UserByID: user,
 		Roles:          "SELECT authority FROM authorities WHERE username = " + first,
 		RolePrefix:     "ROLE_",
+		Hashes:         springHashes,
 		UpdatePassword: "UPDATE users SET password = " + first + " WHERE username = " + second + " AND coalesce(password, '') = " + third,
 	}
 }
@@ -62,23 +69,41 @@ func NewTable(ctx context.Context, db *sql.DB, q Queries) (auth.UserStore, error
 		name, query string
 		columns     int
 	}{{"UserByName", q.UserByName, 4}, {"UserByID", q.UserByID, 4}, {"Roles", q.Roles, 1}} {
-		if err := tryQuery(ctx, db, c.query, c.columns); err != nil {
+		if err := tryQuery(ctx, db, c.query, c.columns, nil); err != nil { // NULL suits a column of any type
 			return nil, fmt.Errorf("sqlstore: Queries.%s: %w", c.name, err)
 		}
 	}
-	t := table{newDatabase(db, ""), q}
-	if q.UpdatePassword == "" {
-		return t, nil
+	// Spring's is not tried, as a program may have changed the other queries to suit a table of another name.
+	if q.Hashes != "" && q.Hashes != springHashes {
+		if err := tryQuery(ctx, db, "SELECT * FROM ("+strings.TrimRight(q.Hashes, "; \n")+") hashes WHERE 1 = 0", 1); err != nil {
+			return nil, fmt.Errorf("sqlstore: Queries.Hashes: %w", err)
+		}
 	}
-	return writableTable{t}, nil
+	t := table{newDatabase(db, ""), q}
+	hashes := tableHashes{t.db, q.Hashes}
+	switch {
+	case q.UpdatePassword == "" && q.Hashes == "":
+		return t, nil
+	case q.Hashes == "":
+		return writableTable{t}, nil
+	case q.UpdatePassword == "":
+		return struct {
+			table
+			tableHashes
+		}{t, hashes}, nil
+	}
+	return struct {
+		writableTable
+		tableHashes
+	}{writableTable{t}, hashes}, nil
 }
 
-func tryQuery(ctx context.Context, db *sql.DB, query string, want int) error {
+func tryQuery(ctx context.Context, db *sql.DB, query string, want int, args ...any) error {
 	if query == "" {
 		return nil
 	}
 	return retry(ctx, func() error {
-		rows, err := db.QueryContext(ctx, query, nil) // NULL suits a column of any type
+		rows, err := db.QueryContext(ctx, query, args...)
 		if err != nil {
 			return err
 		}

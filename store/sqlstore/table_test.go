@@ -144,6 +144,14 @@ func TestOwnQueries(t *testing.T) {
 		a.login("ana@example.com", "password", 200).Get("/sessions").Want(200)
 		a.login("twin", "password", 401)
 
+		for hashes, ok := range map[string]bool{"SELECT secret FROM people;": true, "SELECT id, secret FROM people": false, "SELECT secret FROM missing": false} {
+			with := q
+			with.Hashes = hashes
+			users, err := sqlstore.NewTable(t.Context(), db, with)
+			if _, lists := users.(auth.HashLister); lists != ok || (!ok && !strings.Contains(err.Error(), "Queries.Hashes")) {
+				t.Errorf("%q: %v", hashes, err)
+			}
+		}
 		for _, bad := range []string{"SELECT id FROM people WHERE id = $1", "SELECT 1, 2, 3, 4 FROM missing WHERE id = $1", ""} {
 			q.UserByID = bad
 			if _, err := sqlstore.NewTable(t.Context(), db, q); err == nil || !strings.Contains(err.Error(), "Queries.UserByID") {

@@ -14,10 +14,11 @@ import (
 	"unicode/utf8"
 
 	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/internal/prefetch"
 	"github.com/latchkey-go/latchkey/internal/username"
 )
 
-// Users is an [auth.UserStore] and [auth.PasswordUpdater] on Latchkey's own table.
+// Users is an [auth.UserStore], [auth.PasswordUpdater] and [auth.HashLister] on Latchkey's own table.
 // Names are compared without regard to case or Unicode composition. A method that is
 // given an unknown ID returns [auth.ErrNoUser].
 type Users struct{ db *database }
@@ -29,20 +30,41 @@ func fingerprint(hash string) string {
 	return hex.EncodeToString(sum[:12])
 }
 
-const selectUsers = "SELECT id, username, password_hash, roles, disabled, stamp, stamp_for FROM latchkey_users "
+const (
+	userColumns = "u.id, u.username, u.password_hash, u.roles, u.disabled, u.stamp, u.stamp_for"
+	selectUsers = "SELECT " + userColumns + " FROM latchkey_users u "
+)
 
-func scanAccount(rows *sql.Rows) (a auth.Account, err error) {
-	var roles, stampFor string
-	err = rows.Scan(&a.ID, &a.Username, &a.PasswordHash, &roles, &a.Disabled, &a.Stamp, &stampFor)
-	for role := range strings.SplitSeq(roles, ",") {
+// A userRow holds userColumns, which are NULL when a join finds no account.
+type userRow struct {
+	id, username, hash, roles, stamp, stampFor sql.NullString
+	disabled                                   sql.NullBool
+}
+
+func (r *userRow) columns() []any {
+	return []any{&r.id, &r.username, &r.hash, &r.roles, &r.disabled, &r.stamp, &r.stampFor}
+}
+
+func (r *userRow) account() auth.Account {
+	a := auth.Account{
+		User:         auth.User{ID: r.id.String, Username: r.username.String},
+		PasswordHash: r.hash.String, Disabled: r.disabled.Bool, Stamp: r.stamp.String,
+	}
+	for role := range strings.SplitSeq(r.roles.String, ",") {
 		if role = strings.TrimSpace(role); role != "" {
 			a.Roles = append(a.Roles, role)
 		}
 	}
-	if current := fingerprint(a.PasswordHash); current != stampFor {
+	if current := fingerprint(a.PasswordHash); current != r.stampFor.String {
 		a.Stamp += current
 	}
-	return a, err
+	return a
+}
+
+func scanAccount(rows *sql.Rows) (auth.Account, error) {
+	var row userRow
+	err := rows.Scan(row.columns()...)
+	return row.account(), err
 }
 
 func (u *Users) find(ctx context.Context, query, key string) (a auth.Account, err error) {
@@ -69,6 +91,9 @@ func (u *Users) UserByName(ctx context.Context, name string) (auth.Account, erro
 
 // UserByID implements [auth.UserStore].
 func (u *Users) UserByID(ctx context.Context, id string) (auth.Account, error) {
+	if account, ok := prefetch.From[auth.Account](ctx).Take(u.db.source, id); ok { // read with its session
+		return account, nil
+	}
 	return u.find(ctx, selectUsers+"WHERE id = $1", id)
 }
 

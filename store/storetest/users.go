@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -18,6 +19,9 @@ type userSuite struct {
 
 func (s userSuite) run(t *testing.T) {
 	t.Run("Lookup", s.lookup)
+	if lister, ok := s.UserStore.(auth.HashLister); ok {
+		t.Run("PasswordHashes", func(t *testing.T) { s.passwordHashes(t, lister) })
+	}
 	if updater, ok := s.UserStore.(auth.PasswordUpdater); ok {
 		t.Run("Stamp", func(t *testing.T) { s.stamp(t, updater) })
 		t.Run("OneUpdateWins", func(t *testing.T) { s.oneUpdateWins(t, updater) })
@@ -94,4 +98,16 @@ func (s userSuite) oneUpdateWins(t *testing.T, updater auth.PasswordUpdater) {
 			t.Fatalf("%d updates of one old hash succeeded; want one, and its hash stored", wins.Load())
 		}
 	}
+}
+
+func (s userSuite) passwordHashes(t *testing.T, lister auth.HashLister) {
+	const rare = "{bcrypt}$2a$05$dXJ3SW6G7P50lGmMkkmwe.20cQQubK3.HZWzG3YB1tlRy.fqvM/BG"
+	s.create(t)
+	must(t, s.add(auth.Account{User: auth.User{Username: rand.Text(), Roles: []string{"USER"}}, PasswordHash: rare}))
+	for hash, err := range lister.PasswordHashes(t.Context()) {
+		if must(t, err); strings.HasPrefix(hash, rare[:len("{bcrypt}$2a$05$")]) {
+			return
+		}
+	}
+	t.Error("a kind of hash that one account has was not listed")
 }

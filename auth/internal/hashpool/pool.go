@@ -2,12 +2,15 @@
 // ones look alike.
 //
 // A hash is costly on purpose, so a flood of sign-ins could starve every other request. A caller
-// therefore waits in a bounded queue for a [Slot], hashes through it, and releases it.
+// therefore waits in a bounded queue for a [Slot], hashes through it, and releases it. The queue has
+// lanes, so that people who are known get past a flood of strangers (queue.go).
 //
 // The time that a hash takes can show whether an account exists, and what kind of hash it has.
 // So where there is nothing to verify the caller verifies a decoy ([Slot.Decoy]), a cheap hash is
-// padded to the cost of a current one ([Slot.Pad]), and every failure is answered only after
-// [Pool.FailureTime]. A "current" hash is one like those that the encoder writes.
+// padded to the cost of a current one ([Slot.Pad]), and every failure is then held back until the
+// slowest kind of hash in the table would have been done (timing.go). The pool learns those kinds as it
+// meets them, and from a survey of the table (survey.go). A "current" hash is one like those that the
+// encoder writes.
 package hashpool
 
 import (
@@ -17,13 +20,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"sync"
-	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
-	"github.com/latchkey-go/latchkey/internal/keylock"
 	"github.com/latchkey-go/latchkey/passwordenc"
 )
 
@@ -42,27 +40,30 @@ type Limits struct {
 type Config struct {
 	Encoder passwordenc.Encoder
 	Limits  Limits
-	// MinFailureTime is the least that FailureTime returns.
-	MinFailureTime time.Duration
-	Logger         *slog.Logger
+	// MinFailureTime is the least that a failure takes. MaxFailureTime is the most that it is made to
+	// take on account of other accounts' hashes.
+	MinFailureTime, MaxFailureTime time.Duration
+	// Table may be nil.
+	Table  Table
+	Logger *slog.Logger
 }
 
 // A Pool is safe for concurrent use.
 type Pool struct {
-	config        Config
-	cores, memory *semaphore.Weighted
-	waiting       atomic.Int64
-	keys          keylock.Set
+	config Config
+	queue  queue
 
 	decoyHash    string           // a current hash of a password that nobody knows
 	current      passwordenc.Info // describes decoyHash
 	currentTimes recentTimes
-	slowWarning  sync.Once
+	others       otherKinds
+	survey       survey
 }
 
-// New returns a Pool. It hashes a few times, to learn how long a current hash takes.
+// New returns a Pool. It hashes a few times, to learn how long a current hash takes, and surveys
+// the table in the background.
 func New(c Config) (*Pool, error) {
-	p := &Pool{config: c, cores: semaphore.NewWeighted(int64(c.Limits.MaxCores)), memory: semaphore.NewWeighted(c.Limits.MaxMemory)}
+	p := &Pool{config: c, queue: queue{limits: c.Limits}}
 	password, began := rand.Text(), time.Now()
 	var err error
 	if p.decoyHash, err = c.Encoder.Encode(password); err == nil {
@@ -77,6 +78,7 @@ func New(c Config) (*Pool, error) {
 	for n := 0; n < 4 && time.Since(began) < 200*time.Millisecond; n++ {
 		p.verifyDecoy()
 	}
+	p.startSurveys()
 	return p, nil
 }
 
@@ -84,38 +86,19 @@ func New(c Config) (*Pool, error) {
 func (p *Pool) MaxEncodedBytes() int { return cmp.Or(p.current.MaxPasswordBytes, MaxPasswordBytes) }
 
 // Acquire waits until there is room to verify stored, which may be "", and to compute a current
-// hash. Callers with the same key get their slots one at a time. It fails with [ErrBusy], or with
-// the error of ctx.
-func (p *Pool) Acquire(ctx context.Context, key, stored string) (*Slot, error) {
-	limits, info := p.config.Limits, p.inspect(stored)
+// hash. It fails with [ErrBusy], or with the error of ctx.
+func (p *Pool) Acquire(ctx context.Context, caller Caller, stored string) (*Slot, error) {
+	limits, info, began := p.config.Limits, p.inspect(stored), time.Now()
 	// A hash that needs more than the whole budget takes all of it, and so runs alone.
-	cores := int64(min(max(info.Threads, p.current.Threads, 1), limits.MaxCores))
-	memory := min(max(info.Memory, p.current.Memory), limits.MaxMemory)
-
-	defer p.waiting.Add(-1)
-	if p.waiting.Add(1) > int64(limits.MaxQueue) {
-		return nil, ErrBusy
+	w := &waiter{
+		Caller: caller,
+		cores:  int64(min(max(info.Threads, p.current.Threads, 1), limits.MaxCores)),
+		memory: min(max(info.Memory, p.current.Memory), limits.MaxMemory),
 	}
-	wait, cancel := context.WithTimeout(ctx, limits.MaxWait)
-	defer cancel()
-	unlock, err := p.keys.Lock(wait, key)
-	if err != nil {
-		return nil, cmp.Or(ctx.Err(), ErrBusy)
+	if err := p.queue.wait(ctx, w); err != nil {
+		return nil, err
 	}
-	if p.cores.Acquire(wait, cores) != nil {
-		unlock()
-		return nil, cmp.Or(ctx.Err(), ErrBusy)
-	}
-	if p.memory.Acquire(wait, memory) != nil {
-		p.cores.Release(cores)
-		unlock()
-		return nil, cmp.Or(ctx.Err(), ErrBusy)
-	}
-	return &Slot{pool: p, stored: stored, release: sync.OnceFunc(func() {
-		p.memory.Release(memory)
-		p.cores.Release(cores)
-		unlock()
-	})}, nil
+	return &Slot{Waited: time.Since(began), pool: p, waiter: w, stored: stored}, nil
 }
 
 // inspect returns the zero Info for an unreadable hash. An encoder that cannot describe its

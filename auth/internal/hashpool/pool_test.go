@@ -42,16 +42,18 @@ func (timedEncoder) Inspect(stored string) (passwordenc.Info, error) {
 
 func newPool(t *testing.T, cores, queue int) *Pool {
 	t.Helper()
-	p, err := New(Config{Encoder: timedEncoder{}, Limits: Limits{cores, 100, queue, time.Second}, Logger: slog.New(slog.DiscardHandler)})
+	p, err := New(Config{Encoder: timedEncoder{}, Limits: Limits{cores, 100, queue, time.Second}, MaxFailureTime: time.Second, Logger: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		t.Fatal(err)
 	}
 	return p
 }
 
+func stranger(key string) Caller { return Caller{Lane: Stranger, Group: key, Key: key} }
+
 func acquire(t *testing.T, p *Pool, key, stored string) *Slot {
 	t.Helper()
-	slot, err := p.Acquire(t.Context(), key, stored)
+	slot, err := p.Acquire(t.Context(), stranger(key), stored)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -75,7 +77,7 @@ func TestSlotsAreBounded(t *testing.T) {
 			for i := range c.want {
 				last = acquire(t, p, c.key(i), c.stored)
 			}
-			if _, err := p.Acquire(t.Context(), c.key(c.want), c.stored); !errors.Is(err, ErrBusy) {
+			if _, err := p.Acquire(t.Context(), stranger(c.key(c.want)), c.stored); !errors.Is(err, ErrBusy) {
 				t.Errorf("%s: one more slot gave %v", name, err)
 			}
 			last.Release()
@@ -91,11 +93,11 @@ func TestAFullQueueRefusesAtOnceAndLeavingFreesAPlace(t *testing.T) {
 		held, began, left := acquire(t, p, "a", ""), time.Now(), make(chan error)
 		ctx, leave := context.WithCancel(t.Context())
 		go func() {
-			_, err := p.Acquire(ctx, "b", "")
+			_, err := p.Acquire(ctx, stranger("b"), "")
 			left <- err
 		}()
 		synctest.Wait()
-		if _, err := p.Acquire(t.Context(), "c", ""); !errors.Is(err, ErrBusy) || time.Since(began) != 0 {
+		if _, err := p.Acquire(t.Context(), stranger("c"), ""); !errors.Is(err, ErrBusy) || time.Since(began) != 0 {
 			t.Errorf("a full queue gave %v after %v", err, time.Since(began))
 		}
 		if leave(); !errors.Is(<-left, context.Canceled) {
@@ -114,12 +116,12 @@ func TestAFailureHoldsItsSlotAsLongAsACurrentHash(t *testing.T) {
 			if slot.Verify("wrong") == nil {
 				t.Errorf("%q matched", stored)
 			}
-			slot.Pad(t.Context())
+			slot.Pad()
 			if took := time.Since(began); took < currentTime || took > currentTime+time.Millisecond {
 				t.Errorf("%q held its slot for %v", stored, took)
 			}
-			if got := p.FailureTime(); got != currentTime+LookupAllowance {
-				t.Errorf("%q: the failure time is %v", stored, got)
+			if p.AwaitFailure(began, 0, 1); time.Since(began) != currentTime+LookupAllowance {
+				t.Errorf("%q: the failure time is %v", stored, time.Since(began))
 			}
 		})
 	}

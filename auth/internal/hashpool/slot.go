@@ -1,7 +1,6 @@
 package hashpool
 
 import (
-	"context"
 	"time"
 
 	"github.com/latchkey-go/latchkey/passwordenc"
@@ -15,14 +14,17 @@ const decoyPassword = "decoy"
 
 // A Slot is room to verify one stored hash, and to compute a current one. It is for one goroutine.
 type Slot struct {
-	pool    *Pool
-	stored  string
-	took    time.Duration // by Verify
-	release func()
+	// Waited is the time that was spent in the queue.
+	Waited time.Duration
+
+	pool   *Pool
+	waiter *waiter
+	stored string
+	took   time.Duration // by Verify
 }
 
 // Release gives the room back. Calling it again does nothing.
-func (s *Slot) Release() { s.release() }
+func (s *Slot) Release() { s.pool.queue.release(s.waiter) }
 
 // Verify checks password against the hash that the slot was acquired for.
 func (s *Slot) Verify(password string) (err error) {
@@ -35,7 +37,7 @@ func (s *Slot) Decoy() { s.pool.verifyDecoy() }
 
 // Pad follows a Verify that is to be refused. It keeps the slot for as long as a current hash
 // would have, because those who wait behind it can measure how soon it is released.
-func (s *Slot) Pad(ctx context.Context) {
+func (s *Slot) Pad() {
 	p := s.pool
 	if p.isCurrent(s.stored) {
 		return
@@ -45,12 +47,6 @@ func (s *Slot) Pad(ctx context.Context) {
 		p.verifyDecoy() // real work follows the machine's load better than a sleep does
 	} else {
 		time.Sleep(usual - s.took) // a decoy on top of this much would take too long
-	}
-	if s.took > 2*usual && s.took > p.FailureTime() {
-		p.slowWarning.Do(func() {
-			p.config.Logger.WarnContext(ctx, "a stored hash is slower than the current encoder, so timing shows that its account exists; set Config.MinFailureTime above it",
-				"took", s.took, "current", usual)
-		})
 	}
 }
 
@@ -83,6 +79,8 @@ func (p *Pool) verify(password, stored string) (time.Duration, error) {
 	took := time.Since(began)
 	if stored == p.decoyHash || p.isCurrent(stored) {
 		p.currentTimes.add(took)
+	} else {
+		p.observe(stored, took)
 	}
 	return took, err
 }

@@ -10,11 +10,22 @@ import (
 // up, which may depend on whether it exists.
 const LookupAllowance = 5 * time.Millisecond
 
-// FailureTime is how long a failed password check should last in all. Each has done the work of one
-// hash, but the time of a hash varies by a third with the state of the heap. Waiting for one of the
-// slower recent times makes nearly all failures the same.
-func (p *Pool) FailureTime() time.Duration {
-	return max(p.config.MinFailureTime, p.currentTimes.percentile(80)+LookupAllowance)
+// AwaitFailure holds back the answer to a failed check until it has lasted as long as any other would.
+// began is when the check began, waited is how long it spent in the queue, and hashes is how many it
+// computed. Call it after releasing the slot.
+//
+// It does not take a context, because a client can close its half of the connection and still read the answer.
+func (p *Pool) AwaitFailure(began time.Time, waited time.Duration, hashes int) {
+	c, surveyed := p.config, p.awaitSurvey(began)
+	// The time of a hash varies by a third with the state of the heap. Waiting for one of the slower
+	// recent times makes nearly all failures the same.
+	each := max(p.currentTimes.percentile(80), p.others.slowest(c.MaxFailureTime))
+	// The wait comes on top, or a long queue would use up the time that hides a slow hash.
+	total := waited + max(c.MinFailureTime, time.Duration(hashes)*each+LookupAllowance)
+	if !surveyed {
+		total = max(total, time.Duration(hashes)*c.MaxFailureTime+LookupAllowance)
+	}
+	time.Sleep(time.Until(began.Add(total)))
 }
 
 // recentTimes holds how long the latest hashes took.

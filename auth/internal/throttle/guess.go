@@ -2,20 +2,31 @@ package throttle
 
 import (
 	"context"
+	"slices"
+	"sync"
 	"time"
 )
 
 // A Guess has passed [Throttle.Check], and is about to be compared with the secret.
 type Guess struct {
-	throttle  *Throttle
-	counters  []counter
-	knownKey  string
-	unlockKey string
+	// Sponsor stands for the account holder who vouches for the guess, or is "". That is the owner of
+	// its device token, or else whoever last signed in from its address, if that has no failures.
+	// Suspect says that it has some. Neither shows whether the name that is guessed at exists.
+	Sponsor string
+	Suspect bool
+
+	throttle *Throttle
+	target   Target
+	network  string
+	device   string // the valid token that the guess came with; it then has that token's counter only
+	counters []counter
+
 	// unlocked is how many failures in byNameAndAddress are from before the owner was unlocked.
 	unlocked int
-	counted  bool
 	// ownFailures is the count of byOwnerAndAddress, this guess included.
 	ownFailures int
+	counted     bool
+	inFlight    bool // among the throttle's pending guesses
 }
 
 // The positions in Guess.counters.
@@ -36,25 +47,40 @@ type counter struct {
 
 func (c counter) add(n int) Op { return Op{Key: c.key, Add: n, Window: c.Window} }
 
-// read returns the guess's counts, and whether its address is known. It sets unlocked.
-func (g *Guess) read(ctx context.Context) (counts []Count, known bool, err error) {
-	counts, err = g.throttle.apply(ctx, append(g.ops(0),
-		Op{Key: g.knownKey, Window: g.throttle.config.KnownFor}, Op{Key: g.unlockKey, Window: unlockWindow}))
-	if err != nil {
-		return nil, false, err
-	}
-	own, knownMark, unlockMark := counts[byOwnerAndAddress], counts[len(g.counters)], counts[len(g.counters)+1]
-	ownAge, unlockAge := g.counters[byOwnerAndAddress].Window-own.Left, unlockWindow-unlockMark.Left
-	if g.unlocked = 0; unlockMark.N > 0 && ownAge > unlockAge {
-		g.unlocked = min(own.N, counts[byNameAndAddress].N)
-	}
-	return counts, knownMark.N > 0, nil
+// A reading is what the store knows that bears on a guess.
+type reading struct {
+	counts  []Count
+	known   bool   // the owner has signed in from this address
+	sponsor int    // who last did, or 0
+	device  string // the first of the guess's tokens that is valid
 }
 
-// Key is the same for all guesses at one name from one address. The caller should take those
+// read makes one call to the store. It also sets unlocked.
+func (g *Guess) read(ctx context.Context) (reading, error) {
+	t, owner := g.throttle, g.target.Owner
+	counts, err := t.apply(ctx, slices.Concat(g.ops(0), []Op{
+		{Key: knownKey(owner, g.network), Window: t.config.KnownFor},
+		{Key: sponsorKey(g.network), Window: t.config.KnownFor},
+		{Key: unlockKey(owner), Window: unlockWindow},
+	}, t.readDevice(owner, g.target.Device)))
+	if err != nil {
+		return reading{}, err
+	}
+	marks := counts[len(g.counters):]
+	known, sponsor, unlock, devices := marks[0], marks[1], marks[2], marks[3:]
+
+	own := counts[byOwnerAndAddress]
+	ownAge, unlockAge := g.counters[byOwnerAndAddress].Window-own.Left, unlockWindow-unlock.Left
+	if g.unlocked = 0; unlock.N > 0 && ownAge > unlockAge {
+		g.unlocked = min(own.N, counts[byNameAndAddress].N)
+	}
+	return reading{counts, known.N > 0, sponsor.N, t.validToken(g.target.Device, devices)}, nil
+}
+
+// Key is the same for all guesses at one name from one address or device. The caller should take those
 // through Count and Forgive one at a time. Otherwise many right guesses, all counted and none
 // yet forgiven, would add up to the limit.
-func (g *Guess) Key() string { return g.counters[byNameAndAddress].key }
+func (g *Guess) Key() string { return g.counters[0].key }
 
 // Count records the guess as a failure, once. If other guesses have reached a limit since Check, it
 // records nothing and returns a [LimitError].
@@ -62,8 +88,11 @@ func (g *Guess) Count(ctx context.Context) error {
 	if g.counted {
 		return nil
 	}
+	if g.device != "" {
+		return g.countByDevice(ctx)
+	}
 	if g.unlocked > 0 { // look again, as a guess ahead of this one may have cleared them
-		if _, _, err := g.read(ctx); err != nil {
+		if _, err := g.read(ctx); err != nil {
 			return err
 		}
 	}
@@ -72,6 +101,8 @@ func (g *Guess) Count(ctx context.Context) error {
 		ops[byNameAndAddress].Add -= g.unlocked
 		ops[byOwnerAndAddress].Reset = true
 	}
+	g.inFlight = true
+	g.throttle.pending.add(g.network, 1)
 	counts, err := g.throttle.apply(ctx, ops)
 	if err != nil {
 		return err
@@ -91,14 +122,49 @@ func (g *Guess) Count(ctx context.Context) error {
 // failures from this address, and makes the address known.
 func (g *Guess) Forgive(ctx context.Context) error {
 	ops := g.ops(-1)
-	ops[byNameAndAddress].Add, ops[byOwnerAndAddress].Add = -g.ownFailures, -g.ownFailures
-	_, err := g.throttle.apply(ctx, append(ops, g.throttle.markKnown(g.knownKey)))
+	if g.device != "" {
+		ops[0].Reset = true
+	} else {
+		ops[byNameAndAddress].Add, ops[byOwnerAndAddress].Add = -g.ownFailures, -g.ownFailures
+	}
+	_, err := g.throttle.apply(ctx, append(ops, g.throttle.markKnown(g.target.Owner, g.network)...))
 	return err
+}
+
+// Done must be called when the guess has been forgiven, or is known to have failed. Calling it again does nothing.
+func (g *Guess) Done() {
+	if g.inFlight {
+		g.inFlight = false
+		g.throttle.pending.add(g.network, -1)
+	}
+}
+
+// pending counts, by network, this process's guesses that are between Count and Done.
+type pending struct {
+	mu sync.Mutex
+	n  map[string]int
+}
+
+func (p *pending) at(network string) int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.n[network]
+}
+
+func (p *pending) add(network string, n int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.n == nil {
+		p.n = map[string]int{}
+	}
+	if p.n[network] += n; p.n[network] == 0 {
+		delete(p.n, network)
+	}
 }
 
 // ops adds the same number to each of the guess's counters.
 func (g *Guess) ops(add int) []Op {
-	ops := make([]Op, len(g.counters), len(g.counters)+2)
+	ops := make([]Op, len(g.counters))
 	for i, c := range g.counters {
 		ops[i] = c.add(add)
 	}

@@ -4,7 +4,9 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
+	"encoding/binary"
 	"net/netip"
+	"strconv"
 	"time"
 )
 
@@ -37,6 +39,17 @@ func key(kind, name, network string) string {
 func knownKey(owner, network string) string { return key("k", owner, network) }
 
 func unlockKey(owner string) string { return key("u", owner, "") }
+
+func sponsorKey(network string) string { return key("s", "", network) }
+
+// sponsorNumber stands for an owner in a counter's value, so it is positive and fits 31 bits.
+func sponsorNumber(owner string) int {
+	sum := sha256.Sum256([]byte(owner))
+	return int(binary.BigEndian.Uint32(sum[:])>>2) + 1
+}
+
+// SponsorOf returns what [Guess.Sponsor] is when owner vouches for a guess.
+func SponsorOf(owner string) string { return strconv.Itoa(sponsorNumber(owner)) }
 
 // Network is the unit that addresses are counted in: an IPv4 address, or an IPv6 /64, as one
 // subscriber has all of that.

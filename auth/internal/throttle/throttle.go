@@ -12,6 +12,9 @@
 //     parallel therefore get no more tries than guesses made one after another.
 //  3. [Guess.Forgive] takes the failure back if the secret was right.
 //
+// A browser that has signed in keeps a device token. A guess that comes with one is counted against that
+// token alone (device.go).
+//
 // [Throttle.Unlock] clears the failures against one owner, and [Repeats] remembers wrong guesses so that
 // the caller can count each only once.
 //
@@ -23,6 +26,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"strconv"
 	"time"
 )
 
@@ -37,6 +41,8 @@ type Config struct {
 	NameAndAddress, Name, Address Limit
 	// KnownFor is how long an address stays known.
 	KnownFor time.Duration
+	// DeviceFor is how long a device token lasts after its last use. Zero means that none are issued.
+	DeviceFor time.Duration
 	// Store may be nil, which allows every guess.
 	Store Store
 	// Timeout bounds each call to Store.
@@ -44,10 +50,13 @@ type Config struct {
 }
 
 // A Throttle is safe for concurrent use.
-type Throttle struct{ config Config }
+type Throttle struct {
+	config  Config
+	pending pending
+}
 
 // New returns a Throttle.
-func New(c Config) *Throttle { return &Throttle{c} }
+func New(c Config) *Throttle { return &Throttle{config: c} }
 
 // A Target is what is being guessed at, and from where.
 type Target struct {
@@ -57,6 +66,7 @@ type Target struct {
 	// look-alike names may share a Name, so each can take back only the failures against them.
 	Owner   string
 	Address netip.Addr
+	Device  Device
 }
 
 // A LimitError refuses a guess because a limit has been reached.
@@ -71,20 +81,32 @@ func (e LimitError) Error() string { return fmt.Sprint("throttled for ", e.Wait)
 // nothing, refused guesses cost little and cannot prolong a lockout.
 func (t *Throttle) Check(ctx context.Context, target Target) (*Guess, error) {
 	c, from := t.config, Network(target.Address)
-	g := &Guess{throttle: t, knownKey: knownKey(target.Owner, from), unlockKey: unlockKey(target.Owner), counters: append([]counter{
+	g := &Guess{throttle: t, target: target, network: from, counters: append([]counter{
 		byNameAndAddress:  {key("p", target.Name, from), c.NameAndAddress},
 		byOwnerAndAddress: {key("o", target.Owner+"\x00"+target.Name, from), unlimited(c.NameAndAddress)},
 		byAddress:         {key("i", "", from), c.Address},
 	}, t.nameCounters(target)...)}
-	counts, known, err := g.read(ctx)
+	inFlight := t.pending.at(from)
+	state, err := g.read(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if known {
+	if state.device != "" {
+		g.device, g.counters = state.device, []counter{t.deviceFailures(target.Owner, target.Device.Stamp, state.device)}
+		g.Sponsor = SponsorOf(target.Owner)
+		return g, nil
+	}
+
+	// Guesses that are being hashed are in the count, but have not failed yet.
+	g.Suspect = state.counts[byAddress].N > max(inFlight, t.pending.at(from))
+	if !g.Suspect && state.sponsor != 0 {
+		g.Sponsor = strconv.Itoa(state.sponsor)
+	}
+	if state.known {
 		g.counters = g.counters[:byName]
 	}
-	counts[byNameAndAddress].N -= g.unlocked
-	if err := g.checkLimits(counts, 1); err != nil {
+	state.counts[byNameAndAddress].N -= g.unlocked
+	if err := g.checkLimits(state.counts, 1); err != nil {
 		return nil, err
 	}
 	return g, nil
@@ -119,12 +141,17 @@ func (t *Throttle) Unlock(ctx context.Context, name, owner string) error {
 
 // MarkKnown makes an address known for an owner who proved who they are without a guess.
 func (t *Throttle) MarkKnown(ctx context.Context, owner string, address netip.Addr) error {
-	_, err := t.apply(ctx, []Op{t.markKnown(knownKey(owner, Network(address)))})
+	_, err := t.apply(ctx, t.markKnown(owner, Network(address)))
 	return err
 }
 
-func (t *Throttle) markKnown(key string) Op {
-	return Op{Key: key, Reset: true, Add: 1, Window: t.config.KnownFor}
+// markKnown leaves two marks. One says that this owner has signed in from the network. The other says
+// that someone has, and its value says who did so last.
+func (t *Throttle) markKnown(owner, network string) []Op {
+	return []Op{
+		{Key: knownKey(owner, network), Reset: true, Add: 1, Window: t.config.KnownFor},
+		{Key: sponsorKey(network), Reset: true, Add: sponsorNumber(owner), Window: t.config.KnownFor},
+	}
 }
 
 // apply does not end with ctx, so that a client cannot stop its guess being counted by hanging up.

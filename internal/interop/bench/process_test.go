@@ -3,6 +3,7 @@ package bench
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"net"
@@ -69,6 +70,82 @@ func BenchmarkFlood(b *testing.B) {
 			b.ReportMetric(milliseconds(percentile(waits, 99)), "p99-ms")
 			b.ReportMetric(float64(1000-refused.Load())/took.Seconds(), "sign-ins/s")
 			b.ReportMetric(float64(refused.Load()), "refused")
+		})
+	}
+}
+
+// BenchmarkAttack has 300 clients guess at unknown names on basicapp for 40 seconds, as fast as they are
+// answered. Meanwhile real users sign in, and a signed-in user makes up to 500 requests a second. In
+// "fresh" each guess is from an address that has not been seen. Run it with -benchtime 1x.
+func BenchmarkAttack(b *testing.B) {
+	program := testproc.BuildBasicapp(b)
+	for _, c := range []struct{ db, addresses string }{{"memory", "fixed"}, {"memory", "fresh"}, {"sqlite.db", "fixed"}} {
+		b.Run(c.db+"/"+c.addresses, func(b *testing.B) {
+			app := testproc.Start(b, program, password, "-db", c.db)
+			server := testserver.At(b, app.URL)
+			user, phone := server.ClientAt("127.0.0.2"), server.Client()
+			phone.KeepAll = true
+			user.JSON("/login", demo).Want(200)
+			phone.JSON("/login", demo).Want(200)
+			phone.JSON("/logout", nil).Want(204)
+
+			var serial atomic.Uint32
+			unseen := func() *testserver.Client {
+				n := serial.Add(1)
+				return server.ClientAt(fmt.Sprintf("127.%d.%d.%d", 1+n/250/250%250, n/250%250, 1+n%250))
+			}
+			people := map[string]func() *testserver.Client{
+				"browser":  func() *testserver.Client { return unseen().SetCookie(phone.Cookie()) },
+				"address":  func() *testserver.Client { return server.ClientAt("127.0.0.2") },
+				"newcomer": unseen,
+			}
+			var quiet []time.Duration
+			for range 30 {
+				quiet = append(quiet, timed(func() { people["address"]().JSON("/login", demo).Want(200) }))
+			}
+			b.ReportMetric(milliseconds(median(quiet)), "ms/quiet")
+
+			ctx, stop := context.WithTimeout(b.Context(), 40*time.Second)
+			defer stop()
+			var all sync.WaitGroup
+			for range 300 {
+				all.Go(func() {
+					for guesser := unseen(); ctx.Err() == nil; {
+						headers := []testserver.Header{{"Content-Type", "application/json"}}
+						if c.addresses == "fresh" {
+							guesser, headers = unseen(), append(headers, testserver.Header{"Connection", "close"})
+						}
+						_, _ = guesser.Try(ctx, "POST", "/login", fmt.Sprintf(`{"username":"%d","password":"a guess"}`, serial.Add(1)), headers...)
+					}
+				})
+			}
+			time.Sleep(15 * time.Second) // for the queue to fill and settle
+
+			var mu sync.Mutex
+			for name, person := range people {
+				all.Go(func() {
+					var took []time.Duration
+					succeeded := 0
+					for pace := time.Tick(500 * time.Millisecond); ctx.Err() == nil; <-pace {
+						took = append(took, timed(func() {
+							if person().JSON("/login", demo).Status == 200 {
+								succeeded++
+							}
+						}))
+					}
+					mu.Lock()
+					defer mu.Unlock()
+					b.ReportMetric(milliseconds(median(took)), "ms/"+name)
+					b.ReportMetric(100*float64(succeeded)/float64(len(took)), "%ok/"+name)
+				})
+			}
+			var waits []time.Duration
+			for pace := time.Tick(2 * time.Millisecond); ctx.Err() == nil; <-pace {
+				waits = append(waits, timed(func() { user.Get("/api/me").Want(200) }))
+			}
+			all.Wait()
+			b.ReportMetric(milliseconds(percentile(waits, 99)), "p99-ms")
+			b.ReportMetric(peakMB(b, app.Cmd.Process.Pid), "peak-MB")
 		})
 	}
 }

@@ -111,6 +111,53 @@ func latchkeyRouter(tb testing.TB, c auth.Config) http.Handler {
 	return r
 }
 
+// putValues and hasValues are an app's use of its session.
+func putValues(ctx context.Context, sm *scs.SessionManager) {
+	sm.Put(ctx, "theme", "dark")
+	sm.Put(ctx, "items", 3)
+	sm.Put(ctx, "seen", []string{"tea", "milk"})
+}
+
+func hasValues(ctx context.Context, sm *scs.SessionManager) bool {
+	return sm.GetString(ctx, "theme") == "dark" && sm.GetInt(ctx, "items") == 3 && sm.Get(ctx, "seen") != nil
+}
+
+// withValues has three values of the app's in the session, and reads them on each request.
+func withValues(tb testing.TB) subject {
+	a, err := auth.New(auth.Config{Users: memoryUsers(tb), Logger: slog.New(slog.DiscardHandler)})
+	must(tb, err)
+	tb.Cleanup(func() { a.Close() })
+	r := chi.NewRouter()
+	r.Use(a.Middleware)
+	r.Post("/login", func(w http.ResponseWriter, r *http.Request) {
+		putValues(r.Context(), a.SCS())
+		a.LoginHandler().ServeHTTP(w, r)
+	})
+	r.With(a.Require).Get("/me", func(w http.ResponseWriter, r *http.Request) {
+		if user, _ := auth.UserFrom(r.Context()); hasValues(r.Context(), a.SCS()) {
+			answer(w, user.Username, user.Roles)
+		}
+	})
+	return signedInBy(tb, r)
+}
+
+func scsWithValues(tb testing.TB) subject {
+	sm, r := scs.New(), chi.NewRouter()
+	sm.IdleTimeout = 30 * time.Minute
+	r.Use(sm.LoadAndSave)
+	r.Post("/login", func(_ http.ResponseWriter, r *http.Request) {
+		sm.Put(r.Context(), "user", "ana")
+		sm.Put(r.Context(), "roles", roles)
+		putValues(r.Context(), sm)
+	})
+	r.Get("/me", func(w http.ResponseWriter, r *http.Request) {
+		if held, _ := sm.Get(r.Context(), "roles").([]string); hasValues(r.Context(), sm) {
+			answer(w, sm.GetString(r.Context(), "user"), held)
+		}
+	})
+	return signedInBy(tb, r)
+}
+
 func byBearer(tb testing.TB, h http.Handler) subject {
 	token := testserver.New(tb, h).Client().JSON("/token", testserver.Fields{"username": "ana", "password": password}).Field("access_token")
 	return subject{h, testserver.Bearer(token)}
@@ -176,6 +223,7 @@ func BenchmarkSignedIn(b *testing.B) {
 	}{
 		{"chi", bareChi("")}, {"scs", stockSCS(b, nil, 0, nil)}, {"gorilla", gorilla(b)}, {"scs-idle", stockSCS(b, nil, 30*time.Minute, nil)},
 		{"cookie", signedInBy(b, ours)}, {"bearer", byBearer(b, ours)}, {"basic", subject{ours, testserver.Basic("ana", password)}},
+		{"values", withValues(b)}, {"scs-idle-values", scsWithValues(b)},
 		{"argon2id", bareChi(argon2)}, {"bcrypt", bareChi(bcrypt)},
 	} {
 		b.Run(c.name+"/serial", c.serial)

@@ -1,0 +1,29 @@
+package auth
+
+import (
+	"context"
+	"net/netip"
+
+	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
+	"github.com/latchkey-go/latchkey/auth/internal/throttle"
+)
+
+// placeInQueue says who goes first. Nothing here depends on the account that is being guessed at, but for
+// the device token of that account's own browser.
+func placeInQueue(ctx context.Context, guess *throttle.Guess, address netip.Addr) hashpool.Caller {
+	caller := hashpool.Caller{Lane: hashpool.Stranger, Group: throttle.Network(address), Key: guess.Key()}
+	switch user, signedIn := UserFrom(ctx); {
+	case signedIn:
+		return accountHolder(user.ID, guess.Key())
+	case guess.Sponsor != "":
+		caller.Lane, caller.Group = hashpool.Known, guess.Sponsor
+	case guess.Suspect:
+		caller.Lane = hashpool.Suspect
+	}
+	return caller
+}
+
+// accountHolder is a caller who is known to hold an account.
+func accountHolder(userID, key string) hashpool.Caller {
+	return hashpool.Caller{Lane: hashpool.Known, Group: throttle.SponsorOf(userID), Key: key}
+}
