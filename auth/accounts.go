@@ -112,10 +112,17 @@ func (s *accounts) forSession(ctx context.Context, id, stamp string) (Account, e
 }
 
 func (s *accounts) update(ctx context.Context, u PasswordUpdate) error {
-	ctx, cancel := storeContext(ctx, s.timeout)
+	write, cancel := storeContext(ctx, s.timeout)
 	defer cancel()
 	defer s.evict(u.UserID)
-	return s.updater.UpdatePassword(ctx, u)
+	err := s.updater.UpdatePassword(write, u)
+	if err != nil && !errors.Is(err, ErrConflict) {
+		// Only the reply may have been lost. Someone whose password has changed must be told that it has.
+		if account, readErr := s.byID(ctx, u.UserID); readErr == nil && account.PasswordHash == u.NewHash {
+			return nil
+		}
+	}
+	return err
 }
 
 func (s *accounts) evict(id string) {

@@ -74,7 +74,10 @@ func TestDeviceTokensAreStoredHashedAndBounded(t *testing.T) {
 	store := &keySpy{CounterStore: auth.NewMemoryCounters()}
 	a := newApp(t, func(_ *app, c *auth.Config) { c.Throttle.Store = store })
 	_, token, _ := strings.Cut(a.knownBrowser("ana"), "=")
-	for range 200 {
+	for i := range 200 {
+		if i%50 == 0 {
+			a.put("ana", a.hash(password)) // a new stamp
+		}
 		a.signedIn("ana")
 	}
 	stored := 0

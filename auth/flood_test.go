@@ -105,7 +105,21 @@ func TestOneAccountHolderCannotFillTheFastLane(t *testing.T) {
 		}
 		a.flood(len(addresses), func(i int) { login(addresses[i], "ben", password) })
 		for range 10 {
-			a.wantWithin(4*oneHash, 200, "a known browser", func() testserver.Response { return login(a.Client().SetCookie(browser), "ana", password) })
+			// At worst ben's browsers and addresses have two turns each, and the strangers one.
+			a.wantWithin(7*oneHash, 200, "a known browser", func() testserver.Response { return login(a.Client().SetCookie(browser), "ana", password) })
 		}
+	}, timedHashes, oneCore)
+}
+
+func TestABurstFromTheOwnersAddressDoesNotDisplaceTheirBrowser(t *testing.T) {
+	inBubble(t, func(_ *testing.T, a *app) {
+		browser := a.knownBrowser("ana")
+		var burst sync.WaitGroup
+		for range 300 {
+			burst.Go(func() { login(a.ClientAt("198.51.100.1"), rand.Text(), "x") })
+		}
+		time.Sleep(time.Millisecond)
+		a.wantWithin(4*oneHash, 200, "a known browser", func() testserver.Response { return login(a.Client().SetCookie(browser), "ana", password) })
+		burst.Wait()
 	}, timedHashes, oneCore)
 }

@@ -1,10 +1,12 @@
 package auth
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"time"
+	"unicode/utf8"
 )
 
 // identityLifetime leaves time for a second step, such as typing a code.
@@ -52,12 +54,18 @@ type storedIdentity struct {
 	Stamp   []byte    `json:"stamp"`
 	Method  Method    `json:"method"`
 	At      time.Time `json:"at"`
+	// BinaryID replaces User.ID if that is not UTF-8, which a JSON string cannot hold.
+	BinaryID []byte `json:"binary_id,omitempty"`
 }
 
 // MarshalBinary lets an Identity wait in the session for the next request. Keep the
 // result on the server: it is as good as the password until it expires.
 func (i Identity) MarshalBinary() ([]byte, error) {
-	return json.Marshal(storedIdentity{identityVersion, i.user, i.stamp[:], i.method, i.at})
+	s := storedIdentity{Version: identityVersion, User: i.user, Stamp: i.stamp[:], Method: i.method, At: i.at}
+	if !utf8.ValidString(i.user.ID) {
+		s.BinaryID = []byte(i.user.ID)
+	}
+	return json.Marshal(s)
 }
 
 // UnmarshalBinary reads the output of MarshalBinary. Anything else, such as nothing at all,
@@ -67,6 +75,7 @@ func (i *Identity) UnmarshalBinary(data []byte) error {
 	if json.Unmarshal(data, &s) != nil || s.Version != identityVersion || len(s.Stamp) != len(i.stamp) {
 		return errSignInExpired
 	}
+	s.User.ID = cmp.Or(string(s.BinaryID), s.User.ID)
 	*i = Identity{s.User, [16]byte(s.Stamp), s.Method, s.At}
 	return nil
 }

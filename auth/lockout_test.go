@@ -104,7 +104,9 @@ func TestAnEncodersOutageIsNotRememberedAsAWrongPassword(t *testing.T) {
 	var down atomic.Bool
 	c := newApp(t, func(a *app, _ *auth.Config) { a.encoder = newSpyEncoder(flakyEncoder{cheap, &down}) }).Client()
 	down.Store(true)
-	login(c, "ana", password).Want(401)
+	for range 12 { // which count once, as they would for an unknown name
+		login(c, "ana", password).Want(401)
+	}
 	down.Store(false)
 	login(c, "ana", password).Want(200)
 }

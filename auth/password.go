@@ -67,7 +67,7 @@ func (p *passwords) hash(ctx context.Context, user User, password string) (strin
 	if err := p.policy.CheckPassword(ctx, user, password); err != nil {
 		return "", err
 	}
-	caller := hashpool.Caller{Lane: hashpool.Stranger, Group: user.Username, Key: user.Username} // someone signing up
+	caller := hashpool.Caller{Lane: hashpool.Stranger, Address: user.Username, Key: user.Username} // someone signing up
 	signedIn, _ := UserFrom(ctx)
 	if holder := cmp.Or(signedIn.ID, user.ID); holder != "" {
 		caller = accountHolder(holder, user.Username)

@@ -130,7 +130,7 @@ func TestAReplacedTokenIsNoWayIn(t *testing.T) {
 		},
 		"later": func(_ *app, owner, thief *client) {
 			confirm(owner, password).Want(204)
-			time.Sleep(time.Minute)
+			time.Sleep(31 * time.Second)
 			confirm(thief, password).Want(401)
 		},
 		"after signing out": func(_ *app, owner, thief *client) {

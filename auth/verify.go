@@ -91,7 +91,7 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 	// A wrong password that is sent again is neither counted nor hashed again. Should the account
 	// change, so that the password may have become right, the fingerprint changes too.
 	fingerprint := v.repeats.Fingerprint(guess.Key(), c.username, c.password, c.latin1, account.ID, account.PasswordHash, fmt.Sprint(account.Disabled))
-	if earlier, repeated := v.repeats.Find(fingerprint); repeated {
+	if earlier, repeated := v.findRepeat(fingerprint, guess); repeated {
 		return Account{}, v.refuseWrong(r, began, 0, c, event, earlier)
 	}
 
@@ -112,8 +112,8 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 	if err != nil {
 		return Account{}, v.refuseOverLimit(r, began, event, err)
 	}
-	defer slot.Release()                                            // in case the encoder panics; the calls below free it before any wait
-	if earlier, repeated := v.repeats.Find(fingerprint); repeated { // of one that was ahead in the queue
+	defer slot.Release()                                                 // in case the encoder panics; the calls below free it before any wait
+	if earlier, repeated := v.findRepeat(fingerprint, guess); repeated { // of one that was ahead in the queue
 		slot.Release()
 		return Account{}, v.refuseWrong(r, began, slot.Waited, c, event, earlier)
 	}
@@ -131,9 +131,7 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 		}
 	}
 	if failed.reason != "" {
-		if !failed.mayPass() {
-			v.repeats.Add(fingerprint, failed)
-		}
+		v.repeats.Add(fingerprint, failed)
 		guess.Done()
 		slot.Release()
 		return Account{}, v.refuseWrong(r, began, slot.Waited, c, event, failed)
@@ -152,6 +150,16 @@ func (v *verifier) checkPassword(r *http.Request, c credentials) (Account, error
 		return v.storeRehash(r, c, account, upgraded)
 	}
 	return account, nil
+}
+
+// findRepeat returns the failure of an earlier guess just like this one, if that is sure to hold. If it may
+// pass, the guess is to be hashed again, but is not counted again: the count would show that the account exists.
+func (v *verifier) findRepeat(fingerprint throttle.Fingerprint, guess *throttle.Guess) (failure, bool) {
+	earlier, repeated := v.repeats.Find(fingerprint)
+	if repeated {
+		guess.Excuse()
+	}
+	return earlier, repeated && !earlier.mayPass()
 }
 
 // authenticate is checkPassword for a caller who is to be given a session or token.

@@ -1,6 +1,7 @@
 package hashpool
 
 import (
+	"cmp"
 	"hash/maphash"
 	"maps"
 	"sync"
@@ -27,18 +28,29 @@ type otherKinds struct {
 }
 
 type kind struct {
-	times    recentTimes
-	lastSeen time.Time
+	// Some formats, such as SHA-crypt, are several times slower for a long password, and the guesser
+	// chooses its length. So those times are kept apart, where short guesses cannot push them out.
+	times, longTimes recentTimes
+	lastSeen         time.Time
 	// seen holds digests of the hashes that were met and have not been replaced since. If there are more
 	// than maxSeen, the kind is not dropped when they have been.
 	seen map[uint64]bool
 }
 
 // failureTime has a margin, as there may be only one time to go by.
-func (k *kind) failureTime() time.Duration { return k.times.percentile(80) * 6 / 5 }
+func (k *kind) failureTime() time.Duration {
+	return max(k.times.percentile(80), k.longTimes.percentile(80)) * 6 / 5
+}
+
+func (k *kind) usualTime() time.Duration {
+	return cmp.Or(k.times.percentile(50), k.longTimes.percentile(50))
+}
+
+// longPassword is the length from which a password counts as long.
+const longPassword = MaxPasswordBytes - 24
 
 // observe notes how long a hash that is not current took to verify.
-func (p *Pool) observe(stored string, took time.Duration) {
+func (p *Pool) observe(password, stored string, took time.Duration) {
 	info := p.inspect(stored)
 	if info == (passwordenc.Info{}) { // unreadable, so nothing was computed
 		return
@@ -60,7 +72,11 @@ func (p *Pool) observe(stored string, took time.Duration) {
 		k = &kind{seen: map[uint64]bool{}}
 		o.byInfo[info] = k
 	}
-	k.times.add(took)
+	if len(password) >= longPassword {
+		k.longTimes.add(took)
+	} else {
+		k.times.add(took)
+	}
 	if k.lastSeen = time.Now(); len(k.seen) <= maxSeen {
 		k.seen[maphash.String(o.seed, stored)] = true
 	}
@@ -94,13 +110,14 @@ func (p *Pool) Replaced(stored string) {
 	}
 }
 
-// slowest returns the failure time of the slowest kind, up to limit. A kind that takes over twice the
+// slowest returns the failure time of the slowest kind, up to the limit. A kind that takes over twice the
 // limit would show all the same, so it slows nobody.
-func (o *otherKinds) slowest(limit time.Duration) (slowest time.Duration) {
+func (p *Pool) slowest() (slowest time.Duration) {
+	o, limit := &p.others, p.config.MaxFailureTime
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, k := range o.byInfo {
-		if time.Since(k.lastSeen) < kindLifetime && k.times.percentile(50) <= 2*limit {
+		if (p.config.Table != nil || time.Since(k.lastSeen) < kindLifetime) && k.usualTime() <= 2*limit {
 			slowest = max(slowest, k.failureTime())
 		}
 	}
@@ -112,7 +129,7 @@ func (o *otherKinds) took(info passwordenc.Info) (time.Duration, bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if k := o.byInfo[info]; k != nil {
-		return k.times.percentile(50), true
+		return k.usualTime(), true
 	}
 	return 0, false
 }
@@ -123,7 +140,6 @@ func (o *otherKinds) keepOnly(found func(passwordenc.Info) bool, started time.Ti
 	defer o.mu.Unlock()
 	maps.DeleteFunc(o.byInfo, func(info passwordenc.Info, k *kind) bool {
 		if found(info) {
-			k.lastSeen = time.Now()
 			return false
 		}
 		return !k.lastSeen.After(started)

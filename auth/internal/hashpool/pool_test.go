@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
 	"strings"
 	"testing"
@@ -49,7 +50,7 @@ func newPool(t *testing.T, cores, queue int) *Pool {
 	return p
 }
 
-func stranger(key string) Caller { return Caller{Lane: Stranger, Group: key, Key: key} }
+func stranger(key string) Caller { return Caller{Lane: Stranger, Address: key, Key: key} }
 
 func acquire(t *testing.T, p *Pool, key, stored string) *Slot {
 	t.Helper()
@@ -134,6 +135,49 @@ func TestUpgrade(t *testing.T) {
 			if got := acquire(t, p, c[0], c[0]).Upgrade(c[1]); got != c[2] {
 				t.Errorf("%q became %q, want %q", c[0], got, c[2])
 			}
+		}
+	})
+}
+
+// lengthEncoder takes a millisecond more for each ten bytes of a password, unless the hash is current.
+type lengthEncoder struct{ timedEncoder }
+
+func (e lengthEncoder) Verify(password, stored string) error {
+	if e.NeedsUpgrade(stored) {
+		time.Sleep(time.Duration(len(password)/10) * time.Millisecond)
+	}
+	return e.timedEncoder.Verify(password, stored)
+}
+
+func (e lengthEncoder) Inspect(stored string) (passwordenc.Info, error) {
+	info, err := e.timedEncoder.Inspect(stored)
+	info.Iterations *= 1000 // so that it is worth timing
+	return info, err
+}
+
+type oneRow string
+
+func (row oneRow) PasswordHashes(context.Context) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) { yield(string(row), nil) }
+}
+
+func TestTheFailureTimeCoversALongGuessAndDoesNotLapse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const row = "200 0 right"
+		p, err := New(Config{Encoder: lengthEncoder{}, Limits: Limits{1, 100, 9, time.Second}, MaxFailureTime: time.Second, Table: oneRow(row)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer p.Close()
+		for range 40 {
+			slot := acquire(t, p, "", row)
+			_ = slot.Verify("short")
+			slot.Release()
+		}
+		time.Sleep(2 * kindLifetime)
+		began := time.Now()
+		if p.AwaitFailure(began, 0, 1); time.Since(began) < 302*time.Millisecond {
+			t.Errorf("a failure takes %v, and a long guess takes 302ms", time.Since(began))
 		}
 	})
 }

@@ -25,15 +25,16 @@ const (
 
 // laneRun is how many callers of one lane are served in a row while a later lane has someone waiting. So
 // the later lanes keep a fifth of the hashes between them. A group that is served twice running ends
-// the run early, so that one account holder cannot take more than two thirds.
+// the run early, so that one sponsor cannot take more than two thirds.
 const laneRun = 4
 
 // A Caller is whoever wants to hash.
 type Caller struct {
 	Lane Lane
-	// Group takes turns with the other groups of its lane. In Known it is the account that vouches for
-	// the caller, and otherwise the caller's address.
-	Group string
+	// Sponsor says which account vouches for a Known caller. Sponsors take turns in that lane.
+	Sponsor string
+	// Address is where the caller is. Addresses take turns in the other lanes.
+	Address string
 	// Callers with the same Key hash one at a time.
 	Key string
 }
@@ -41,6 +42,7 @@ type Caller struct {
 // A waiter is a caller in the queue, and later one that is hashing.
 type waiter struct {
 	Caller
+	group         string // Sponsor or Address
 	cores, memory int64
 	round         int        // in which its group's turn comes
 	answer        chan error // nil for a slot, or ErrBusy
@@ -85,12 +87,15 @@ func (q *queue) join(w *waiter) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	// One account may fill only a small part of the Known lane. Its other callers wait as strangers.
-	if w.Lane == Known && countGroup(q.waiting[Known], w)+countGroup(q.running, w) >= max(1, q.limits.MaxQueue/32) {
+	if w.group = w.Sponsor; w.Lane == Known && countGroup(q.waiting[Known], w)+countGroup(q.running, w) >= max(1, q.limits.MaxQueue/32) {
 		w.Lane = Stranger
+	}
+	if w.Lane != Known {
+		w.group = w.Address
 	}
 	w.round = q.round[w.Lane] + 1
 	for _, other := range q.waiting[w.Lane] {
-		if other.Group == w.Group {
+		if other.group == w.group {
 			w.round = max(w.round, other.round+1)
 		}
 	}
@@ -105,7 +110,7 @@ func (q *queue) join(w *waiter) bool {
 
 func countGroup(list []*waiter, w *waiter) (n int) {
 	for _, other := range list {
-		if other.Lane == w.Lane && other.Group == w.Group {
+		if other.Lane == w.Lane && other.group == w.group {
 			n++
 		}
 	}
@@ -159,11 +164,11 @@ func (q *queue) dispatch() {
 		}
 		clear(q.run[:w.Lane])
 		if passedOver {
-			if q.run[w.Lane]++; q.run[w.Lane] > 1 && q.lastGroup == w.Group {
+			if q.run[w.Lane]++; q.run[w.Lane] > 1 && q.lastGroup == w.group {
 				q.run[w.Lane] = laneRun
 			}
 		}
-		q.lastGroup = w.Group
+		q.lastGroup = w.group
 		q.round[w.Lane] = max(q.round[w.Lane], w.round)
 		q.waiting[w.Lane] = slices.DeleteFunc(q.waiting[w.Lane], func(other *waiter) bool { return other == w })
 		q.running = append(q.running, w)

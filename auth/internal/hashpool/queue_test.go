@@ -18,7 +18,7 @@ func order(t *testing.T, queue int, callers ...string) string {
 		running := acquire(t, p, "running", "")
 		var all sync.WaitGroup
 		for i, name := range callers {
-			caller := Caller{Lane: Lane(strings.IndexByte("KS?", name[0])), Group: name, Key: fmt.Sprint(i)}
+			caller := Caller{Lane: Lane(strings.IndexByte("KS?", name[0])), Sponsor: name, Address: name, Key: fmt.Sprint(i)}
 			all.Go(func() {
 				if slot, err := p.Acquire(t.Context(), caller, ""); err == nil {
 					served = append(served, name)

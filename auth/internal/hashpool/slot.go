@@ -80,7 +80,7 @@ func (p *Pool) verify(password, stored string) (time.Duration, error) {
 	if stored == p.decoyHash || p.isCurrent(stored) {
 		p.currentTimes.add(took)
 	} else {
-		p.observe(stored, took)
+		p.observe(password, stored, took)
 	}
 	return took, err
 }

@@ -6,6 +6,7 @@ import (
 	"iter"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -149,7 +150,7 @@ func (p *Pool) runSurvey(read chan struct{}) {
 		if err != nil {
 			break
 		}
-		_ = slot.Verify(decoyPassword) // for the time that it takes
+		_ = slot.Verify(slowestPassword(p.inspect(next))) // for the time that it takes
 		slot.Release()
 		if _, timed := p.others.took(p.inspect(next)); !timed { // there was no room for its kind
 			break
@@ -161,6 +162,11 @@ func (p *Pool) runSurvey(read chan struct{}) {
 	if s.running, s.finished = false, time.Now(); s.timing {
 		s.timing, s.timedAt = false, s.finished
 	}
+}
+
+// slowestPassword is the longest that a kind of hash reads.
+func slowestPassword(info passwordenc.Info) string {
+	return strings.Repeat("x", min(cmp.Or(info.MaxPasswordBytes, MaxPasswordBytes), MaxPasswordBytes))
 }
 
 // sampleTable returns one hash of each kind that is not current. If there are more than maxKinds, it keeps

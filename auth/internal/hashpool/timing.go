@@ -19,7 +19,7 @@ func (p *Pool) AwaitFailure(began time.Time, waited time.Duration, hashes int) {
 	c, surveyed := p.config, p.awaitSurvey(began)
 	// The time of a hash varies by a third with the state of the heap. Waiting for one of the slower
 	// recent times makes nearly all failures the same.
-	each := max(p.currentTimes.percentile(80), p.others.slowest(c.MaxFailureTime))
+	each := max(p.currentTimes.percentile(80), p.slowest())
 	// The wait comes on top, or a long queue would use up the time that hides a slow hash.
 	total := waited + max(c.MinFailureTime, time.Duration(hashes)*each+LookupAllowance)
 	if !surveyed {
@@ -42,7 +42,7 @@ func (t *recentTimes) add(took time.Duration) {
 	t.count++
 }
 
-// percentile needs at least one time to have been added.
+// percentile is zero if no time has been added.
 func (t *recentTimes) percentile(p int) time.Duration {
 	t.mu.Lock()
 	latest, n := t.latest, min(t.count, len(t.latest))

@@ -91,7 +91,7 @@ func (t *Throttle) Remember(ctx context.Context, owner string, d Device) (cookie
 	if t.config.DeviceFor == 0 || t.config.Store == nil {
 		return "", nil
 	}
-	issued := counter{key("n", owner, d.Stamp), newTokens}
+	issued := counter{key("n", owner, ""), newTokens}
 	counts, err := t.apply(ctx, append(t.readDevice(owner, d), issued.add(0)))
 	if err != nil {
 		return "", err

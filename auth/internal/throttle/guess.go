@@ -26,6 +26,7 @@ type Guess struct {
 	// ownFailures is the count of byOwnerAndAddress, this guess included.
 	ownFailures int
 	counted     bool
+	excused     bool
 	inFlight    bool // among the throttle's pending guesses
 }
 
@@ -85,7 +86,7 @@ func (g *Guess) Key() string { return g.counters[0].key }
 // Count records the guess as a failure, once. If other guesses have reached a limit since Check, it
 // records nothing and returns a [LimitError].
 func (g *Guess) Count(ctx context.Context) error {
-	if g.counted {
+	if g.counted || g.excused {
 		return nil
 	}
 	if g.device != "" {
@@ -118,13 +119,19 @@ func (g *Guess) Count(ctx context.Context) error {
 	return overLimit
 }
 
+// Excuse keeps a guess from being counted, because an earlier one just like it was.
+func (g *Guess) Excuse() { g.excused = !g.counted }
+
 // Forgive takes back a counted guess that proved right. It also clears the owner's earlier
 // failures from this address, and makes the address known.
 func (g *Guess) Forgive(ctx context.Context) error {
 	ops := g.ops(-1)
-	if g.device != "" {
+	switch {
+	case g.excused:
+		ops = nil
+	case g.device != "":
 		ops[0].Reset = true
-	} else {
+	default:
 		ops[byNameAndAddress].Add, ops[byOwnerAndAddress].Add = -g.ownFailures, -g.ownFailures
 	}
 	_, err := g.throttle.apply(ctx, append(ops, g.throttle.markKnown(g.target.Owner, g.network)...))

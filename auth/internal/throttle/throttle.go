@@ -100,7 +100,8 @@ func (t *Throttle) Check(ctx context.Context, target Target) (*Guess, error) {
 	// Guesses that are being hashed are in the count, but have not failed yet.
 	g.Suspect = state.counts[byAddress].N > max(inFlight, t.pending.at(from))
 	if !g.Suspect && state.sponsor != 0 {
-		g.Sponsor = strconv.Itoa(state.sponsor)
+		// Apart from that account's own browsers, whose places a stranger at its address must not use up.
+		g.Sponsor = "address of " + strconv.Itoa(state.sponsor)
 	}
 	if state.known {
 		g.counters = g.counters[:byName]
