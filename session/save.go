@@ -125,6 +125,12 @@ func (s *Session) write(token string, data []byte) error {
 	err := s.m.call(s.ctx.Context, "update", func(ctx context.Context) error {
 		return s.m.store.Update(ctx, s.record.ID, s.record.TokenHash, hash, data)
 	})
+	if err != nil && token != s.token && !errors.Is(err, ErrNotFound) {
+		// Only the reply may have been lost. The old token is then dead, so the new one must go out.
+		if r, findErr := s.m.Find(s.ctx.Context, s.record.ID); findErr == nil && r.TokenHash == hash && bytes.Equal(r.Data, data) {
+			err = nil
+		}
+	}
 	if err == nil {
 		s.cookieChanged = s.cookieChanged || token != s.token
 		s.token, s.record.TokenHash, s.record.Data = token, hash, data

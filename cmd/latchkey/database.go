@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	_ "github.com/go-sql-driver/mysql"
 	_ "github.com/jackc/pgx/v5/stdlib"
 	"github.com/redis/go-redis/v9"
 	_ "modernc.org/sqlite"
@@ -37,7 +38,7 @@ type database struct {
 
 func databaseFlag(flags *flag.FlagSet) *database {
 	var d database
-	flags.StringVar(&d.dsn, "db", "", "the `database`: a SQLite file or postgres://…")
+	flags.StringVar(&d.dsn, "db", "", "the `database`: a SQLite file, postgres://… or mysql://…")
 	return &d
 }
 
@@ -47,7 +48,7 @@ func (d *database) redisFlags(flags *flag.FlagSet) *database {
 	return d
 }
 
-var errNoDatabase = usageErrorf("--db is required: a SQLite file or postgres://…")
+var errNoDatabase = usageErrorf("--db is required: a SQLite file, postgres://… or mysql://…")
 
 // with opens the stores, runs use and closes them.
 func (d *database) with(ctx context.Context, use func() error) (err error) {
@@ -73,20 +74,26 @@ func (d *database) with(ctx context.Context, use func() error) (err error) {
 	return use()
 }
 
-func (d *database) isPostgres() bool {
-	return strings.HasPrefix(d.dsn, "postgres://") || strings.HasPrefix(d.dsn, "postgresql://")
+// driverFor returns how to open what --db names.
+func (d *database) driverFor() (driver, dsn string, dialect sqlstore.Dialect, err error) {
+	switch scheme, _, isURL := strings.Cut(d.dsn, "://"); {
+	case isURL && (scheme == "postgres" || scheme == "postgresql"):
+		return "pgx", d.dsn, sqlstore.PostgreSQL, nil
+	case isURL && (scheme == "mysql" || scheme == "mariadb"):
+		dsn, err = sqlstore.MySQLDSN(d.dsn)
+		return "mysql", dsn, sqlstore.MySQL, err
+	case isURL || d.dsn == "memory" || d.dsn == ":memory:" || strings.Contains(d.dsn, "@tcp("):
+		return "", "", "", usageErrorf("--db must be a SQLite file, postgres://… or mysql://…")
+	}
+	return "sqlite", sqlstore.SQLiteDSN(d.dsn), sqlstore.SQLite, d.prepareFile()
 }
 
+func (d *database) isFile() bool { return !strings.Contains(d.dsn, "://") }
+
 func (d *database) openSQL(ctx context.Context) error {
-	driver, dsn, dialect := "pgx", d.dsn, sqlstore.PostgreSQL
-	if !d.isPostgres() {
-		if strings.Contains(d.dsn, "://") || d.dsn == "memory" || d.dsn == ":memory:" {
-			return usageErrorf("--db must be a SQLite file or postgres://…")
-		}
-		if err := d.prepareFile(); err != nil {
-			return err
-		}
-		driver, dsn, dialect = "sqlite", sqlstore.SQLiteDSN(d.dsn), sqlstore.SQLite
+	driver, dsn, dialect, err := d.driverFor()
+	if err != nil {
+		return err
 	}
 	db, err := sql.Open(driver, dsn)
 	if err != nil {

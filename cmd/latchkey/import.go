@@ -130,7 +130,7 @@ func (j *importJob) store(db *database) error {
 	dryRun := j.options.DryRun
 	j.options.DryRun = dryRun || len(j.problems) > 0
 	db.mayCreate = true
-	if _, err := os.Stat(db.dsn); j.options.DryRun && errors.Is(err, os.ErrNotExist) && !strings.Contains(db.dsn, "://") {
+	if _, err := os.Stat(db.dsn); j.options.DryRun && errors.Is(err, os.ErrNotExist) && db.isFile() {
 		dir, err := os.MkdirTemp("", "latchkey") // so that a dry run leaves no file
 		if err != nil {
 			return err

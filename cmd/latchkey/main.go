@@ -36,7 +36,7 @@ type command struct {
 }
 
 func commands() []command {
-	return slices.Concat([]command{encodeCommand, verifyCommand, calibrateCommand, auditCommand}, userCommands, []command{importCommand}, sessionCommands)
+	return slices.Concat([]command{encodeCommand, verifyCommand, calibrateCommand, auditCommand}, userCommands, accountCommands, []command{importCommand}, sessionCommands)
 }
 
 // An exitError ends the program with a code other than exitFailed.

@@ -58,7 +58,12 @@ func TestHelpAndUsage(t *testing.T) {
 		words := strings.Fields(cmd.name)
 		latchkey(t, "", "--help").want(exitOK, cmd.name)
 		latchkey(t, "", append([]string{"help"}, words...)...).want(exitOK, "Examples:\n  latchkey "+cmd.name)
-		latchkey(t, "", append(words, "a", "b")...).want(exitUsage, "usage: latchkey "+cmd.name)
+		if cmd.minArgs > 0 {
+			latchkey(t, "", words...).want(exitUsage, "usage: latchkey "+cmd.name)
+		}
+		if cmd.maxArgs < 3 {
+			latchkey(t, "", append(words, "a", "b", "c")...).want(exitUsage, "usage: latchkey "+cmd.name)
+		}
 	}
 	latchkey(t, "").want(exitUsage, "Commands:")
 	latchkey(t, "", "users").want(exitUsage, "users import")

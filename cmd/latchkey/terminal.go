@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -71,6 +72,24 @@ func (c *cli) prompt(fd int, prompts []string) (password string, err error) {
 		password = string(answer)
 	}
 	return password, nil
+}
+
+// confirm asks a question at the terminal, unless --yes has answered it.
+func (c *cli) confirm(yes bool, question string) error {
+	if yes {
+		return nil
+	}
+	if f, ok := c.stdin.(*os.File); ok {
+		if _, isTerminal := descriptor(f); isTerminal {
+			fmt.Fprint(c.stderr, question, " [y/N] ")
+			answer, _ := bufio.NewReader(f).ReadString('\n') // no answer is a no
+			if answer = strings.ToLower(strings.TrimSpace(answer)); answer == "y" || answer == "yes" {
+				return nil
+			}
+			return errors.New("nothing was changed")
+		}
+	}
+	return usageErrorf("%s There is no terminal to ask on; give --yes", question)
 }
 
 // progress returns a function that shows how far work has got, on a terminal only, and

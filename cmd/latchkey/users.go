@@ -52,12 +52,13 @@ var userCommands = []command{
 	}),
 	accountCommand("unlock", "Clear a user's failed sign-ins, so that they can try again", unlockDetails, (*cli).unlock),
 	{
-		name: "users list", arguments: "--db DB [--json]", summary: "List the users, without their hashes",
+		name: "users list", arguments: "--db DB [--prefix TEXT] [--json]", summary: "List the users, without their hashes",
 		examples: "latchkey users list --db app.db\nlatchkey users list --db postgres://app@db.internal/app --json",
 		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
 			db, asJSON := databaseFlag(flags), flags.Bool("json", false, "print one JSON object a line")
+			prefix := flags.String("prefix", "", "list only the names that start with this `text`")
 			return func([]string) error {
-				return db.with(c.ctx, func() error { return c.listUsers(db, *asJSON) })
+				return db.with(c.ctx, func() error { return c.listUsers(db, *prefix, *asJSON) })
 			}
 		},
 	},
@@ -70,16 +71,7 @@ func accountCommand(verb, summary, details string, act func(*cli, *database, aut
 		name: "users " + verb, arguments: "--db DB NAME", minArgs: 1, maxArgs: 1, summary: summary, details: details,
 		examples: "latchkey users " + verb + " --db app.db ana",
 		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
-			db := databaseFlag(flags).redisFlags(flags)
-			return func(args []string) error {
-				return db.with(c.ctx, func() error {
-					account, err := db.account(c.ctx, args[0])
-					if err != nil {
-						return err
-					}
-					return act(c, db, account)
-				})
-			}
+			return c.onAccount(flags, func(c *cli, db *database, a auth.Account, _ []string) error { return act(c, db, a) })
 		},
 	}
 }
@@ -171,16 +163,21 @@ func (u userRow) cells() []string {
 	return []string{u.Username, state, strings.Join(u.Roles, ","), u.Format + " (" + string(u.Status) + ")", u.ID}
 }
 
-func (c *cli) listUsers(db *database, asJSON bool) error {
+func (c *cli) listUsers(db *database, prefix string, asJSON bool) error {
 	list := newListing(c.stdout, asJSON, "USERNAME", "STATE", "ROLES", "HASH", "ID")
 	var known formats
-	for a, err := range db.users.All(c.ctx) {
+	for o := (sqlstore.ListOptions{Prefix: prefix, Limit: 1000}); ; {
+		page, next, err := db.users.List(c.ctx, o)
 		if err != nil {
 			return err
 		}
-		f := known.classify(a.PasswordHash)
-		a.Roles = append([]string{}, a.Roles...)
-		list.add(userRow{a.User, !a.Disabled, f.Format, f.Status})
+		for _, a := range page {
+			f := known.classify(a.PasswordHash)
+			a.Roles = append([]string{}, a.Roles...)
+			list.add(userRow{a.User, !a.Disabled, f.Format, f.Status})
+		}
+		if o.After = next; next == "" {
+			return list.finish()
+		}
 	}
-	return list.finish()
 }

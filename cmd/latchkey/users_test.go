@@ -18,6 +18,7 @@ func TestManagingARunningApp(t *testing.T) {
 	for name, flags := range map[string]func(*testing.T) []string{
 		"SQLite":     func(t *testing.T) []string { return []string{"--db", file(t)} },
 		"PostgreSQL": func(t *testing.T) []string { return []string{"--db", testdb.Postgres(t).URL} },
+		"MariaDB":    func(t *testing.T) []string { return []string{"--db", testdb.MariaDB(t).MySQLURL()} },
 		"Redis":      func(t *testing.T) []string { return []string{"--db", file(t), "--redis", testdb.Redis(t).URL} },
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -68,6 +69,23 @@ func manage(t *testing.T, app *testserver.Server, stores []string) {
 	run("", "users", "enable", "ben").want(exitOK)
 	ben.Get("/api/me").Want(401)
 	run("", "users", "disable", "nobody").want(exitFailed, "no user")
+
+	latchkey(t, "a long walk\n", "users", "add", "--db", db, "cleo").want(exitOK)
+	cleo := login("cleo", "a long walk", 200)
+	run("", "users", "rename", "cleo", "BEN").want(exitFailed, "another user")
+	run("", "users", "rename", "cleo", "Cleopatra").want(exitOK)
+	run("", "users", "roles", "cleopatra", "ADMIN", "A,B").want(exitOK)
+	run("", "users", "roles", "cleopatra").want(exitOK, "has ADMIN, A, B.")
+	cleo.Get("/api/me").Want(200, `"Cleopatra"`, `["ADMIN","A","B"]`)
+	run("", "users", "roles", "--none", "cleopatra").want(exitOK, "no roles")
+	login("cleo", "a long walk", 401)
+	if list := latchkey(t, "", "users", "list", "--db", db, "--json", "--prefix", "CLE").want(exitOK); strings.Count(list.stdout, "\n") != 1 {
+		t.Errorf("by prefix: %s", list.stdout)
+	}
+	run("y\n", "users", "delete", "cleopatra").want(exitUsage, "--yes")
+	cleo.Get("/api/me").Want(200)
+	run("", "users", "delete", "--yes", "cleopatra").want(exitOK, "Deleted")
+	cleo.Get("/api/me").Want(401)
 
 	first, second, ana := login("ben", "by the sea again", 200), login("ben", "by the sea again", 200), login("ana", "password", 200)
 	run("", "sessions", "list").want(exitOK, "ana", "ben", `"evil\u009b2J"`)

@@ -1,6 +1,6 @@
 // Basicapp is a small application with a real sign-in, on Latchkey's public API.
 //
-//	go run ./examples/basicapp [-addr 127.0.0.1:8080] [-db basicapp.db | memory | postgres://…] [-redis redis://…]
+//	go run ./examples/basicapp [-addr 127.0.0.1:8080] [-db basicapp.db | memory | postgres://… | mysql://…] [-redis redis://…]
 //
 // With no users in the database it creates demo, whose password is BASICAPP_PASSWORD or
 // else a random one, printed once.
@@ -26,7 +26,7 @@ import (
 
 func main() {
 	addr := flag.String("addr", "127.0.0.1:8080", "loopback `address` to listen on")
-	db := flag.String("db", "basicapp.db", "`database`: a SQLite file, memory, or postgres://…")
+	db := flag.String("db", "basicapp.db", "`database`: a SQLite file, memory, postgres://… or mysql://…")
 	redisURL := flag.String("redis", "", "keep sessions in the Redis at this `URL`")
 	flag.Parse()
 	if err := run(*addr, *db, *redisURL); err != nil {

@@ -27,6 +27,10 @@ var setups = map[string]func(*testing.T) setup{
 		server := testdb.Postgres(t)
 		return setup{[]string{"-db", server.URL}, server}
 	},
+	"MariaDB": func(t *testing.T) setup {
+		server := testdb.MariaDB(t)
+		return setup{[]string{"-db", server.MySQLURL()}, server}
+	},
 	"Redis": func(t *testing.T) setup {
 		server := testdb.Redis(t, "--appendonly", "yes", "--appendfsync", "always")
 		return setup{[]string{"-db", filepath.Join(t.TempDir(), "app.db"), "-redis", server.URL}, server}
@@ -45,7 +49,7 @@ func on(t *testing.T, names string, test func(t *testing.T, s setup, start func(
 }
 
 func TestTwoServersBehaveAsOne(t *testing.T) {
-	on(t, "SQLite PostgreSQL Redis", func(t *testing.T, _ setup, start func() *testproc.App) {
+	on(t, "SQLite PostgreSQL MariaDB Redis", func(t *testing.T, _ setup, start func() *testproc.App) {
 		a, b := start(), start()
 		signIn := func() (onA, onB *testserver.Client) {
 			onA = clientOf(t, a)
@@ -84,7 +88,7 @@ func TestTwoServersBehaveAsOne(t *testing.T) {
 }
 
 func TestStoreStopsOrHangs(t *testing.T) {
-	on(t, "PostgreSQL Redis", func(t *testing.T, s setup, start func() *testproc.App) {
+	on(t, "PostgreSQL MariaDB Redis", func(t *testing.T, s setup, start func() *testproc.App) {
 		app := start()
 		c := clientOf(t, app)
 		login(c, "demo", password).Want(200)

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	_ "github.com/go-sql-driver/mysql"
 	_ "github.com/jackc/pgx/v5/stdlib"
 	"github.com/redis/go-redis/v9"
 	_ "modernc.org/sqlite"
@@ -42,8 +43,12 @@ func (s *stores) open(ctx context.Context, db, redisURL string) (err error) {
 		s.users, err = users, addDemo(users.Put)
 	case strings.HasPrefix(db, "postgres://"), strings.HasPrefix(db, "postgresql://"):
 		err = s.openSQL(ctx, "pgx", db, sqlstore.PostgreSQL)
+	case strings.HasPrefix(db, "mysql://"), strings.HasPrefix(db, "mariadb://"):
+		if db, err = sqlstore.MySQLDSN(db); err == nil {
+			err = s.openSQL(ctx, "mysql", db, sqlstore.MySQL)
+		}
 	case strings.Contains(db, "://"):
-		err = errors.New("-db must be a SQLite file, memory, or postgres://…")
+		err = errors.New("-db must be a SQLite file, memory, postgres://… or mysql://…")
 	default:
 		// Made here so that only its owner can read the hashes.
 		if f, err := os.OpenFile(db, os.O_CREATE|os.O_EXCL, 0o600); err == nil { //nolint:gosec // the operator's choice

@@ -34,13 +34,7 @@ func startProxy(tb testing.TB, config string, command ...string) *Server {
 	s := newServer(tb)
 	s.URL, s.command = net.JoinHostPort("127.0.0.1", freePort(tb)), command
 	s.write("config", strings.ReplaceAll(config, "ADDRESS", s.URL))
-	s.ready = func(ctx context.Context) error {
-		conn, err := new(net.Dialer).DialContext(ctx, "tcp", s.URL)
-		if err != nil {
-			return err
-		}
-		return conn.Close()
-	}
+	s.ready = dials(s.URL)
 	s.Start()
 	return s
 }
@@ -48,4 +42,14 @@ func startProxy(tb testing.TB, config string, command ...string) *Server {
 func (s *Server) write(name, content string) {
 	s.tb.Helper()
 	check(s.tb, os.WriteFile(filepath.Join(s.dir, name), []byte(content), 0o644)) //nolint:gosec // the server may run as another user
+}
+
+func dials(address string) func(context.Context) error {
+	return func(ctx context.Context) error {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+		if err != nil {
+			return err
+		}
+		return conn.Close()
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -71,4 +72,44 @@ func RedisCluster(tb testing.TB) *redis.ClusterClient {
 	client := redis.NewClusterClient(&redis.ClusterOptions{Addrs: []string{nodes[0].Options().Addr}, ContextTimeoutEnabled: true})
 	tb.Cleanup(func() { _ = client.Close() })
 	return client
+}
+
+// A Sentinel watches a master and its one replica.
+type Sentinel struct {
+	Master, Replica *Server
+	// Options connect to whichever is the master.
+	Options redis.FailoverOptions
+}
+
+// RedisSentinel starts a master, a replica and one sentinel, and waits until they know each other.
+func RedisSentinel(tb testing.TB) Sentinel {
+	tb.Helper()
+	master := Redis(tb, "--repl-diskless-sync-delay", "0")
+	host, port, _ := net.SplitHostPort(master.Addr())
+	replica := Redis(tb, "--replicaof", host, port)
+	check(tb, await(func(ctx context.Context) error {
+		if !strings.Contains(replica.RedisClient().Info(ctx, "replication").Val(), "master_link_status:up") {
+			return errors.New("the replica is not in step")
+		}
+		return nil
+	}))
+
+	s, own := newServer(tb), freePort(tb)
+	s.write("config", "bind 127.0.0.1\nport "+own+"\nsentinel monitor main "+host+" "+port+" 1\nsentinel down-after-milliseconds main 2000\n")
+	giveAway(tb, filepath.Join(s.dir, "config")) // which it rewrites
+	address := net.JoinHostPort("127.0.0.1", own)
+	s.command = []string{master.command[0], "config", "--sentinel"}
+	s.ready = func(ctx context.Context) error {
+		if err := dials(address)(ctx); err != nil {
+			return err
+		}
+		client := redis.NewSentinelClient(&redis.Options{Addr: address})
+		defer client.Close()
+		if replicas := client.Replicas(ctx, "main").Val(); len(replicas) == 0 || replicas[0]["master-link-status"] != "ok" {
+			return errors.New("the sentinel has not found the replica")
+		}
+		return nil
+	}
+	s.Start()
+	return Sentinel{master, replica, redis.FailoverOptions{MasterName: "main", SentinelAddrs: []string{address}, ContextTimeoutEnabled: true}}
 }

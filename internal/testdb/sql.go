@@ -4,7 +4,9 @@ import (
 	"context"
 	"database/sql"
 	"net"
+	"net/url"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -45,18 +47,42 @@ func (s *Server) ping(driver string) func(context.Context) error {
 	}
 }
 
-// Postgres starts PostgreSQL with its default settings, so with fsync on. The driver is "pgx".
-func Postgres(tb testing.TB) *Server {
+// Postgres starts PostgreSQL with its default settings, so with fsync on, but for any given as
+// name=value. The drivers are "pgx" and lib/pq's.
+func Postgres(tb testing.TB, settings ...string) *Server {
 	tb.Helper()
 	initdb := Need(tb, "postgresql", "initdb", "/usr/lib/postgresql/*/bin/initdb")
 	s, port := newServer(tb), freePort(tb)
 	s.halt = syscall.SIGQUIT // as abrupt as a kill, but it takes the children along
 	s.setUp(initdb, "-D", "data", "-U", "test", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
 	s.command = []string{filepath.Join(filepath.Dir(initdb), "postgres"), "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", ""}
+	for _, setting := range settings {
+		s.command = append(s.command, "-c", setting)
+	}
 	s.URL = "postgres://test@" + net.JoinHostPort("127.0.0.1", port) + "/postgres?sslmode=disable"
 	s.ready = s.ping("pgx")
 	s.Start()
 	return s
+}
+
+// PgBouncer starts PgBouncer in transaction mode, in front of s, and returns the URL to connect to it by.
+func (s *Server) PgBouncer() string {
+	s.tb.Helper()
+	u, err := url.Parse(s.URL)
+	check(s.tb, err)
+	program, port := Need(s.tb, "pgbouncer", "pgbouncer", "/usr/sbin/pgbouncer"), freePort(s.tb)
+	bouncer := newServer(s.tb)
+	bouncer.write("config", "[databases]\npostgres = host=127.0.0.1 user=test port="+u.Port()+"\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = "+port+
+		"\nunix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = 4\nignore_startup_parameters = extra_float_digits\n")
+	u.Host = net.JoinHostPort("127.0.0.1", port)
+	bouncer.command, bouncer.ready = []string{program, "config"}, dials(u.Host)
+	bouncer.Start()
+	return u.String()
+}
+
+// MySQLURL is the URL of a MariaDB server, as the command and basicapp take it.
+func (s *Server) MySQLURL() string {
+	return "mysql://" + strings.NewReplacer("tcp(", "", ")", "").Replace(s.URL)
 }
 
 // MariaDB starts MariaDB. The driver is "mysql".

@@ -11,7 +11,7 @@ import (
 )
 
 func (s *Store) indexed(ctx context.Context, userID string) ([]session.ID, error) {
-	members, err := s.client.ZRange(ctx, s.userKey(userID), 0, -1).Result()
+	members, err := membersScript.Run(ctx, s.client, []string{s.userKey(userID)}).StringSlice()
 	var ids []session.ID
 	for _, member := range members {
 		var id session.ID
@@ -36,9 +36,9 @@ func (s *Store) List(ctx context.Context, userID string) ([]session.Record, erro
 	if err != nil {
 		return nil, err
 	}
-	pipe, cmds := s.client.Pipeline(), make([]*redis.SliceCmd, len(ids))
+	pipe, cmds := s.client.Pipeline(), make([]*redis.Cmd, len(ids))
 	for i, id := range ids {
-		cmds[i] = s.read(ctx, pipe, id)
+		cmds[i] = pipe.Eval(ctx, readSession, []string{s.sessionKey(id)})
 	}
 	if _, err := pipe.Exec(ctx); err != nil {
 		return nil, err
@@ -78,19 +78,4 @@ func (s *Store) deleteKeys(ctx context.Context, keys []string) error {
 	}
 	_, err := pipe.Exec(ctx)
 	return err
-}
-
-// DeleteAll implements [session.Store]. Indexes are left to expire.
-func (s *Store) DeleteAll(ctx context.Context) error {
-	return s.eachMaster(ctx, func(ctx context.Context, master redis.Cmdable) error {
-		for cursor := uint64(0); ; {
-			keys, next, err := master.Scan(ctx, cursor, s.prefix+"s:*", 1000).Result()
-			if err == nil {
-				err = s.deleteKeys(ctx, keys)
-			}
-			if cursor = next; err != nil || cursor == 0 {
-				return err
-			}
-		}
-	})
 }

@@ -17,6 +17,8 @@ import (
 // The two may be on different Cluster nodes, so order stands in for a transaction. A
 // session is written before it is indexed, and its token is handed out after both. It
 // is deleted before it leaves the index. So no usable session is ever unindexed.
+//
+// go-redis sends a command again if its reply is lost, so each script is safe to repeat.
 var (
 	createScript = redis.NewScript(`
 		redis.call('HSET', KEYS[1], 'r', ARGV[1], 'd', ARGV[2], 's', ARGV[3], 'e', ARGV[4], 't', ARGV[5])
@@ -27,7 +29,10 @@ var (
 		if redis.call('PTTL', KEYS[1]) < tonumber(ARGV[4]) then redis.call('PEXPIRE', KEYS[1], ARGV[4]) end
 		return 1`)
 	updateScript = redis.NewScript(`
-		if redis.call('HGET', KEYS[1], 't') ~= ARGV[1] then return 0 end
+		local token = redis.call('HGET', KEYS[1], 't')
+		if token ~= ARGV[1] then
+			return (token == ARGV[2] and redis.call('HGET', KEYS[1], 'd') == ARGV[3]) and 1 or 0
+		end
 		redis.call('HSET', KEYS[1], 't', ARGV[2], 'd', ARGV[3])
 		return 1`)
 	touchScript = redis.NewScript(`
@@ -38,6 +43,23 @@ var (
 		local record = redis.call('HGET', KEYS[1], 'r')
 		redis.call('DEL', KEYS[1])
 		return record`)
+)
+
+// Reads are scripts too, so that they come from the master: a client's cache or a replica may still hold
+// a session that has ended. Clients neither cache a script's result nor route it to a replica. onMaster
+// tries a write that changes nothing, to fail on a client that is connected to a replica all the same.
+const (
+	onMaster = `
+		local probe = redis.pcall('HDEL', KEYS[1], '')
+		if type(probe) == 'table' and probe.err and string.find(probe.err, 'READONLY') then return probe end`
+	readSession = onMaster + `
+		if redis.call('TYPE', KEYS[1]).ok ~= 'hash' then return {} end
+		return redis.call('HMGET', KEYS[1], 'r', 'd', 's', 'e', 't')`
+)
+
+var (
+	findScript    = redis.NewScript(readSession)
+	membersScript = redis.NewScript(onMaster + ` return redis.call('ZRANGE', KEYS[1], 0, -1)`)
 )
 
 // indexSlack keeps an index for longer than its sessions, even if clocks differ.
@@ -59,13 +81,9 @@ func (s *Store) Create(ctx context.Context, r session.Record) error {
 	return indexScript.Run(ctx, s.client, []string{s.userKey(r.UserID)}, time.Now().UnixMilli(), keep.UnixMilli(), r.ID.String(), max(1, until(keep))).Err()
 }
 
-func (s *Store) read(ctx context.Context, c redis.Cmdable, id session.ID) *redis.SliceCmd {
-	return c.HMGet(ctx, s.sessionKey(id), "r", "d", "s", "e", "t")
-}
-
-func decode(cmd *redis.SliceCmd) (session.Record, error) {
-	values, err := cmd.Result()
-	if err != nil && !redis.HasErrorPrefix(err, "WRONGTYPE") {
+func decode(cmd *redis.Cmd) (session.Record, error) {
+	values, err := cmd.Slice()
+	if err != nil {
 		return session.Record{}, err
 	}
 	var fields [5]string
@@ -85,7 +103,7 @@ func decode(cmd *redis.SliceCmd) (session.Record, error) {
 
 // Find implements [session.Store].
 func (s *Store) Find(ctx context.Context, id session.ID) (session.Record, error) {
-	return decode(s.read(ctx, s.client, id))
+	return decode(findScript.Run(ctx, s.client, []string{s.sessionKey(id)}))
 }
 
 func changed(cmd *redis.Cmd) error {

@@ -1,7 +1,7 @@
 // Package redisstore keeps sessions and throttle counters in Redis: one server,
 // Sentinel or Cluster.
 //
-// Each step touches one key, in a script, so it is atomic and valid on Cluster, and
+// Each step is a script on one slot, so it is atomic and valid on Cluster, and
 // no key is ever without an expiry. Set maxmemory-policy to noeviction: an evicted
 // index hides sessions from revocation, and an evicted counter gives back guesses.
 package redisstore
@@ -42,17 +42,18 @@ var validPrefix = regexp.MustCompile(`^[\w.:-]*$`)
 // New returns a Store on client, which stays the caller's to close.
 //
 // The client needs ContextTimeoutEnabled, or a hung Redis would hang requests. It must
-// not read from replicas, which may still hold a session that has ended.
+// not be connected to a replica, or spread keys as a Ring does. New asks the server
+// about those, for up to two seconds; if it is down, New succeeds.
 func New(client redis.UniversalClient, c Config) (*Store, error) {
 	heedsContext := true
-	switch client := client.(type) {
+	switch client := client.(type) { // by method, so that a wrapper which embeds a client is checked too
 	case nil:
 		return nil, errors.New("redisstore: the client is nil")
-	case *redis.Client:
+	case interface{ Options() *redis.Options }:
 		heedsContext = client.Options().ContextTimeoutEnabled
-	case *redis.Ring:
-		return nil, errors.New("redisstore: a Ring moves keys when a shard is down, which would bring ended sessions back; use Cluster")
-	case *redis.ClusterClient:
+	case interface{ Options() *redis.RingOptions }:
+		return nil, errRing
+	case interface{ Options() *redis.ClusterOptions }:
 		if heedsContext = client.Options().ContextTimeoutEnabled; client.Options().ReadOnly {
 			return nil, errors.New("redisstore: the client reads from replicas; unset ReadOnly, RouteByLatency and RouteRandomly")
 		}
@@ -63,7 +64,38 @@ func New(client redis.UniversalClient, c Config) (*Store, error) {
 	if !validPrefix.MatchString(c.Prefix) {
 		return nil, errors.New("redisstore: Config.Prefix may hold only letters, digits and _ . : -")
 	}
-	return &Store{client, cmp.Or(c.Prefix, "latchkey:") + formatVersion}, nil
+	s := &Store{client, cmp.Or(c.Prefix, "latchkey:") + formatVersion}
+	if err := s.probe(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+var errRing = errors.New("redisstore: a Ring moves keys when a shard is down, which would bring ended sessions back; use Cluster")
+
+// serverScript names the server that a key is on, unless that is part of a cluster or may not be asked.
+const serverScript = onMaster + `
+	local info = redis.pcall('INFO', 'server')
+	return type(info) == 'string' and not string.find(info, '_mode:cluster') and string.match(info, 'run_id:(%x+)') or ''`
+
+// probe finds out what a client's type and options do not show.
+func (s *Store) probe() error {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	var first string
+	for n := range 24 { // enough keys that a Ring is all but sure to use two shards
+		server, err := s.client.Eval(ctx, serverScript, []string{s.routeKey(n)}).Text()
+		switch {
+		case redis.HasErrorPrefix(err, "READONLY"):
+			return errors.New("redisstore: the client is connected to a replica; unset ReplicaOnly, or give it the master's address")
+		case err != nil || server == "":
+			return nil // an outage is no mistake in the set-up
+		case cmp.Or(first, server) != server:
+			return errRing
+		}
+		first = server
+	}
+	return nil
 }
 
 func (s *Store) sessionKey(id session.ID) string { return s.prefix + "s:" + id.String() }
@@ -76,11 +108,3 @@ func (s *Store) userKey(userID string) string {
 
 // until is a time to live, in milliseconds, so that Redis's clock need not agree with ours.
 func until(t time.Time) int64 { return (time.Until(t) + time.Millisecond - 1).Milliseconds() }
-
-// eachMaster runs op on every server that holds keys.
-func (s *Store) eachMaster(ctx context.Context, op func(context.Context, redis.Cmdable) error) error {
-	if cluster, ok := s.client.(*redis.ClusterClient); ok {
-		return cluster.ForEachMaster(ctx, func(ctx context.Context, c *redis.Client) error { return op(ctx, c) })
-	}
-	return op(ctx, s.client)
-}

@@ -11,50 +11,68 @@ import (
 	"github.com/latchkey-go/latchkey/auth"
 )
 
-// Count implements [auth.CounterStore], in one statement.
+// Count implements [auth.CounterStore], in one statement where the database allows it.
 func (s *Sessions) Count(ctx context.Context, ops []auth.CounterOp) ([]auth.Count, error) {
 	at, counts := now(), make([]auth.Count, len(ops))
-	run := func(query string, args []any) error {
-		return eachRow(ctx, s.db, func(rows *sql.Rows) error {
-			var key string
-			var n int
-			var expires int64
-			err := rows.Scan(&key, &n, &expires)
-			if i := slices.IndexFunc(ops, func(op auth.CounterOp) bool { return op.Key == key }); i >= 0 && n > 0 && expires > at {
+	scan := func(rows *sql.Rows) error {
+		var key string
+		var n int
+		var expires int64
+		err := rows.Scan(&key, &n, &expires)
+		if i := slices.IndexFunc(ops, func(op auth.CounterOp) bool { return op.Key == key }); i >= 0 {
+			if counts[i] = (auth.Count{}); n > 0 && expires > at {
 				counts[i] = auth.Count{N: n, Left: time.Duration(expires-at) * time.Microsecond}
 			}
+		}
+		return err
+	}
+	if len(ops) == 0 {
+		return counts, nil
+	}
+	read, keys := readCounters(ops)
+	if !slices.ContainsFunc(ops, func(op auth.CounterOp) bool { return op.Reset || op.Add != 0 }) {
+		return counts, s.db.query(ctx, scan, read, keys...)
+	}
+	change, args := changeCounters(s.db.dialect, ops, at)
+	if s.db.dialect != MySQL {
+		return counts, s.db.write(ctx, func(c conn) error { return c.query(ctx, scan, change, args...) })
+	}
+	return counts, s.db.transact(ctx, func(c conn) error { // MySQL has no RETURNING
+		if _, err := c.exec(ctx, change, args...); err != nil {
 			return err
-		}, query, args...)
-	}
-	var err error
-	if slices.ContainsFunc(ops, func(op auth.CounterOp) bool { return op.Reset || op.Add != 0 }) {
-		err = s.db.write(ctx, func() error { return run(changeCounters(s.db.dialect, ops, at)) })
-	} else if len(ops) > 0 {
-		err = run(readCounters(ops))
-	}
-	return counts, err
+		}
+		return c.query(ctx, scan, read, keys...)
+	})
 }
 
-func readCounters(ops []auth.CounterOp) (query string, args []any) {
-	var marks []string
-	for i, op := range ops {
-		marks, args = append(marks, fmt.Sprint("$", i+1)), append(args, op.Key)
+func readCounters(ops []auth.CounterOp) (query string, keys []any) {
+	for _, op := range ops {
+		keys = append(keys, op.Key)
 	}
-	return "SELECT id, n, expires_at FROM latchkey_counters WHERE id IN (" + strings.Join(marks, ", ") + ")", args
+	return "SELECT id, n, expires_at FROM latchkey_counters WHERE id IN (" + placeholders(1, len(ops)) + ")", keys
 }
 
 // changeCounters treats a row whose n is zero or less as absent.
 func changeCounters(d Dialect, ops []auth.CounterOp, at int64) (query string, args []any) {
+	// The text depends only on the number of ops, so that few statements are prepared.
 	var rows []string
-	restart := "c.n <= 0 OR c.expires_at <= $1"
 	args = []any{at}
 	// Rows are locked in one order, so that batches cannot deadlock.
-	for _, op := range slices.SortedFunc(slices.Values(ops), func(a, b auth.CounterOp) int { return strings.Compare(a.Key, b.Key) }) {
-		key := len(args) + 1
-		rows, args = append(rows, fmt.Sprintf("($%d, $%d, $%d)", key, key+1, key+2)), append(args, op.Key, op.Add, at+op.Window.Microseconds())
-		if op.Reset {
-			restart += fmt.Sprint(" OR c.id = $", key)
-		}
+	ops = slices.SortedFunc(slices.Values(ops), func(a, b auth.CounterOp) int { return strings.Compare(a.Key, b.Key) })
+	for _, op := range ops {
+		rows, args = append(rows, "("+placeholders(len(args)+1, 3)+")"), append(args, op.Key, op.Add, at+op.Window.Microseconds())
+	}
+	resets := placeholders(len(args)+1, len(ops))
+	for _, op := range ops {
+		args = append(args, sql.NullString{String: op.Key, Valid: op.Reset})
+	}
+	restart := "c.n <= 0 OR c.expires_at <= $1 OR c.id IN (" + resets + ")"
+	if d == MySQL {
+		// It assigns from left to right, so the second line sees the new n, which is what was added only
+		// if the counter has started again.
+		return fmt.Sprintf(`INSERT INTO latchkey_counters (id, n, expires_at) VALUES %s ON DUPLICATE KEY UPDATE
+			n          = IF(%s, VALUES(n), n + VALUES(n)),
+			expires_at = IF(n = VALUES(n), VALUES(expires_at), expires_at)`, strings.Join(rows, ", "), strings.ReplaceAll(restart, "c.", "")), args
 	}
 	query = fmt.Sprintf(`INSERT INTO latchkey_counters AS c (id, n, expires_at) VALUES %[1]s ON CONFLICT (id) DO UPDATE SET
 		n          = CASE WHEN %[2]s THEN excluded.n ELSE c.n + excluded.n END,

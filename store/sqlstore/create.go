@@ -12,43 +12,82 @@ import (
 	"github.com/latchkey-go/latchkey/internal/username"
 )
 
-const (
-	insertUser = `INSERT INTO latchkey_users (id, username, username_key, password_hash, roles, disabled, stamp, stamp_for)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT `
-	keepExisting    = "DO NOTHING"
-	replaceExisting = `(username_key) DO UPDATE SET username = excluded.username, password_hash = excluded.password_hash,
-		roles = excluded.roles, disabled = excluded.disabled, stamp = excluded.stamp, stamp_for = excluded.stamp_for`
-)
+// A newUser is an account that is ready to be stored.
+type newUser struct {
+	auth.Account
+	key, roles string
+}
 
-// newRow tidies a, and returns the arguments of insertUser for it.
-func newRow(a *auth.Account) ([]any, error) {
-	var err error
+// newUser tidies a, or says why it cannot be stored.
+func (d *database) newUser(a auth.Account) (u newUser, err error) {
 	if a.Username, err = username.Clean(a.Username); err != nil {
-		return nil, invalidAccount(err.Error())
+		return u, invalidAccount(err.Error())
 	}
 	if !isText(a.PasswordHash) || !isText(a.ID) {
-		return nil, invalidAccount("the hash or ID has a NUL or is not UTF-8")
+		return u, invalidAccount("the hash or ID has a NUL or is not UTF-8")
 	}
-	roles, err := joinRoles(a.Roles)
-	a.ID = cmp.Or(a.ID, rand.Text())
-	return []any{a.ID, a.Username, username.Key(a.Username), a.PasswordHash, roles, a.Disabled, rand.Text(), fingerprint(a.PasswordHash)}, err
+	a.ID, a.Stamp = cmp.Or(a.ID, rand.Text()), rand.Text()
+	roles, err := d.joinRoles(a.Roles)
+	return newUser{a, username.Key(a.Username), roles}, cmp.Or(err, d.checkLength("ID", a.ID, maxMySQLID), d.checkLength("hash", a.PasswordHash, maxMySQLText))
+}
+
+const insertUser = "INSERT INTO latchkey_users (username_key, username, password_hash, roles, disabled, stamp, stamp_for, id) VALUES "
+
+func (u newUser) values() []any {
+	return []any{u.key, u.Username, u.PasswordHash, u.roles, u.Disabled, u.Stamp, fingerprint(u.PasswordHash), u.ID}
+}
+
+// insert returns ErrUserExists without spoiling a transaction, as a plain INSERT would on PostgreSQL.
+func (c conn) insert(ctx context.Context, u newUser) error {
+	query := insertUser + "($1, $2, $3, $4, $5, $6, $7, $8)"
+	if c.db.dialect != MySQL {
+		query += " ON CONFLICT DO NOTHING"
+	}
+	n, err := c.exec(ctx, query, u.values()...)
+	if err == nil && n == 0 {
+		return ErrUserExists
+	}
+	return asAccountError(err)
+}
+
+// replace overwrites the account of the same name, but for its ID, and reports whether there was one.
+func (c conn) replace(ctx context.Context, u newUser) (bool, error) {
+	n, err := c.exec(ctx, `UPDATE latchkey_users SET username = $2, password_hash = $3, roles = $4, disabled = $5, stamp = $6, stamp_for = $7
+		WHERE username_key = $1`, u.values()[:7]...)
+	return n > 0, asAccountError(err)
 }
 
 // Create adds an account, whose PasswordHash comes from [auth.Auth.HashPassword]. An
 // empty ID is filled in, and Stamp is ignored. A name that could pass for another, by
 // invisible characters or variants of letters, is refused.
 func (u *Users) Create(ctx context.Context, a auth.Account) (auth.User, error) {
+	return u.create(a, func(row newUser) error {
+		return u.db.write(ctx, func(c conn) error { return c.insert(ctx, row) })
+	})
+}
+
+// CreateTx is [Users.Create] inside a transaction of yours, on the same database, so that
+// the account and your own rows are stored together or not at all. Hash the password
+// before you begin, as that takes a while. After [ErrUserExists] tx can still be used.
+func (u *Users) CreateTx(ctx context.Context, tx *sql.Tx, a auth.Account) (auth.User, error) {
+	if tx == nil {
+		return auth.User{}, errors.New("sqlstore: the *sql.Tx is nil")
+	}
+	return u.create(a, func(row newUser) error { return conn{db: u.db, tx: tx}.insert(ctx, row) })
+}
+
+func (u *Users) create(a auth.Account, insert func(newUser) error) (auth.User, error) {
 	if _, err := username.CleanNew(a.Username); err != nil {
 		return auth.User{}, invalidAccount(err.Error())
 	}
-	row, err := newRow(&a)
+	row, err := u.db.newUser(a)
 	if err == nil {
-		err = u.db.execOne(ctx, ErrUserExists, insertUser+keepExisting, row...)
+		err = insert(row)
 	}
 	if err != nil {
 		return auth.User{}, err
 	}
-	return a.User, nil
+	return row.User, nil
 }
 
 // ImportOptions adjusts [Users.Import].
@@ -67,31 +106,24 @@ var errDryRun = errors.New("dry run")
 // refused returns the first refusal. On SQLite other writers wait until it is done.
 // People already have these names, so odd ones that Create would refuse are kept.
 func (u *Users) Import(ctx context.Context, accounts []auth.Account, o ImportOptions) error {
-	query := insertUser + keepExisting
-	if o.Replace {
-		query = insertUser + replaceExisting
-	}
-	err := u.db.transact(ctx, func(tx *sql.Tx) error {
-		insert, err := tx.PrepareContext(ctx, query)
-		if err != nil {
-			return err
-		}
-		defer insert.Close()
+	err := u.db.transact(ctx, func(c conn) error {
 		var first error
 		seen := make(map[string]bool, len(accounts))
 		for i, a := range accounts {
-			row, refusal := newRow(&a)
-			key := username.Key(a.Username)
-			if refusal == nil && seen[key] {
+			row, refusal := u.db.newUser(a)
+			if refusal == nil && seen[row.key] {
 				refusal = ErrUserExists
 			}
-			if seen[key] = true; refusal == nil {
-				n, err := affected(insert.ExecContext(ctx, row...))
-				if err != nil {
-					return err
+			if seen[row.key] = true; refusal == nil {
+				var replaced bool
+				if o.Replace {
+					replaced, refusal = c.replace(ctx, row)
 				}
-				if n == 0 {
-					refusal = ErrUserExists
+				if refusal == nil && !replaced {
+					refusal = c.insert(ctx, row)
+				}
+				if refusal != nil && !errors.Is(refusal, ErrUserExists) {
+					return fmt.Errorf("accounts[%d]: %w", i, refusal)
 				}
 			}
 			if refusal != nil && first == nil {

@@ -5,6 +5,8 @@ import (
 	"database/sql"
 	"errors"
 	"math/rand/v2"
+	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -13,72 +15,133 @@ import (
 	"github.com/latchkey-go/latchkey/internal/prefetch"
 )
 
-// database hides that SQLite takes one writer at a time.
+// A database runs statements so that they behave alike on every driver and at every isolation level.
 type database struct {
-	*sql.DB
-	dialect Dialect
-	writer  chan struct{} // SQLite only: queues this process's writers fairly
-	// statements holds a *sql.Stmt by query, for SQLite. pgx has a cache of its own.
-	statements sync.Map
+	pool    *sql.DB
+	dialect Dialect // "" for an app's own table, whose queries are run as they are written
+	schema  string
+	version int    // of the tables
+	driver  string // the driver's import path
+
+	writer     chan struct{} // SQLite only: queues this process's writers fairly
+	abandoned  chan struct{} // bounds the calls in flight on a driver that may ignore contexts
+	translated sync.Map      // a statement by query
+	prepared   sync.Map      // a *sql.Stmt by text, for SQLite and MySQL; pgx has a cache of its own
+	// inTransactions is set once it is known that statements need a transaction around them: to have a
+	// lower isolation level than the server's default, or to stay on one connection behind a pooler.
+	inTransactions struct{ reads, writes atomic.Bool }
 
 	holdsUsers atomic.Bool // the app has asked for Store.Users
 	source     prefetch.Source
 }
 
-func newDatabase(db *sql.DB, dialect Dialect) *database {
-	d := &database{DB: db, dialect: dialect, source: prefetch.NewSource()}
+// maxAbandoned bounds the goroutines that a hung server can strand.
+const maxAbandoned = 1024
+
+func newDatabase(db *sql.DB, dialect Dialect, schema string) *database {
+	driver := reflect.TypeOf(db.Driver())
+	if driver.Kind() == reflect.Pointer {
+		driver = driver.Elem()
+	}
+	d := &database{pool: db, dialect: dialect, schema: schema, driver: driver.PkgPath(), source: prefetch.NewSource()}
 	if dialect == SQLite {
 		d.writer = make(chan struct{}, 1)
+	}
+	if !d.driverIs("jackc/pgx", "go-sql-driver/mysql", "modernc.org/sqlite") {
+		d.abandoned = make(chan struct{}, maxAbandoned)
+		// When a connection breaks, database/sql runs a statement again if the driver says that this is
+		// safe, and lib/pq says so even of one that has been applied. It never repeats a transaction.
+		d.inTransactions.writes.Store(dialect == PostgreSQL)
 	}
 	return d
 }
 
-func (d *database) prepared(ctx context.Context, query string) (*sql.Stmt, error) {
-	cached, ok := d.statements.Load(query)
-	if !ok {
-		stmt, err := d.PrepareContext(ctx, query)
-		if err != nil {
-			return nil, err
-		}
-		if cached, ok = d.statements.LoadOrStore(query, stmt); ok {
-			_ = stmt.Close() //nolint:sqlclosecheck // only the one that lost the race
-		}
-	}
-	return cached.(*sql.Stmt), nil
+func (d *database) driverIs(names ...string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return strings.Contains(d.driver, name) })
 }
 
 func (d *database) closeStatements() (err error) {
-	for query, stmt := range d.statements.Range {
-		d.statements.Delete(query)
+	for text, stmt := range d.prepared.Range {
+		d.prepared.Delete(text)
 		err = errors.Join(err, stmt.(*sql.Stmt).Close())
 	}
 	return err
 }
 
-// QueryContext spares SQLite parsing the query each time.
-func (d *database) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
-	if d.dialect != SQLite {
-		return d.DB.QueryContext(ctx, query, args...)
-	}
-	stmt, err := d.prepared(ctx, query) //nolint:sqlclosecheck // by closeStatements
-	if err != nil {
-		return nil, err
-	}
-	return stmt.QueryContext(ctx, args...)
-}
-
 func now() int64 { return time.Now().UnixMicro() }
 
-// maxLockWait bounds the retries of a caller whose context has no deadline.
-const maxLockWait = 30 * time.Second
+var errInterrupted = errors.New("sqlstore: a query lost a race with a write half-way through its rows")
 
-// retry repeats op while SQLite is locked by another connection. SQLite's own wait
-// is not enough: the caller may have set none, and it does not heed ctx.
-func retry(ctx context.Context, op func() error) error {
+// query calls scan for each row of a query that changes nothing.
+func (d *database) query(ctx context.Context, scan func(*sql.Rows) error, query string, args ...any) error {
+	return d.call(ctx, d.inTransactions.reads.Load, func(c conn) error {
+		delivered := false
+		err := c.query(ctx, func(rows *sql.Rows) error { delivered = true; return scan(rows) }, query, args...)
+		if delivered && isTransient(err) {
+			return errInterrupted // as scan would be given those rows again
+		}
+		return err
+	})
+}
+
+// exec returns the number of rows affected.
+func (d *database) exec(ctx context.Context, query string, args ...any) (int64, error) {
+	var n atomic.Int64 // an abandoned call may still set it
+	err := d.write(ctx, func(c conn) error {
+		affected, err := c.exec(ctx, query, args...)
+		n.Store(affected)
+		return err
+	})
+	return n.Load(), err
+}
+
+// exists reports whether a query has any row.
+func (d *database) exists(ctx context.Context, query string, args ...any) (found bool, err error) {
+	err = d.query(ctx, func(*sql.Rows) error { found = true; return nil }, query, args...)
+	return found, err
+}
+
+// write runs op, which makes one statement.
+func (d *database) write(ctx context.Context, op func(conn) error) error {
+	return d.asWriter(ctx, d.inTransactions.writes.Load, op)
+}
+
+// transact commits if op succeeds. op may be run more than once.
+func (d *database) transact(ctx context.Context, op func(conn) error) error {
+	return d.asWriter(ctx, func() bool { return true }, op)
+}
+
+func (d *database) asWriter(ctx context.Context, inTransaction func() bool, op func(conn) error) error {
+	if d.writer != nil {
+		select {
+		case d.writer <- struct{}{}:
+			defer func() { <-d.writer }()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return d.call(ctx, inTransaction, op)
+}
+
+// maxRetryTime bounds the retries of a caller whose context has no deadline.
+const maxRetryTime = 30 * time.Second
+
+// call runs op, again if it loses a race. SQLite's own wait for a lock is not enough: the app may have
+// set none, and it does not heed ctx.
+func (d *database) call(ctx context.Context, inTransaction func() bool, op func(conn) error) error {
 	for began := time.Now(); ; {
-		err := op()
-		if err == nil || !strings.Contains(err.Error(), "database is locked") || time.Since(began) > maxLockWait {
-			return err
+		c := conn{db: d, gate: new(gate)}
+		err := d.onTime(ctx, c.gate, func() error {
+			if inTransaction() {
+				return d.inTransaction(ctx, c, op)
+			}
+			return op(c)
+		})
+		if !isTransient(err) || time.Since(began) > maxRetryTime {
+			return explain(err)
+		}
+		if isSerializationFailure(err) {
+			d.inTransactions.writes.Store(true)
 		}
 		select {
 		case <-time.After(time.Millisecond + rand.N(10*time.Millisecond)): //nolint:gosec // jitter
@@ -88,83 +151,42 @@ func retry(ctx context.Context, op func() error) error {
 	}
 }
 
-func (d *database) write(ctx context.Context, op func() error) error {
-	if d.writer != nil {
-		select {
-		case d.writer <- struct{}{}:
-			defer func() { <-d.writer }()
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return retry(ctx, op)
-}
-
-// exec returns the number of rows affected.
-func (d *database) exec(ctx context.Context, query string, args ...any) (n int64, err error) {
-	err = d.write(ctx, func() error {
-		n, err = affected(d.ExecContext(ctx, query, args...))
-		return err
-	})
-	return n, err
-}
-
-// execOne returns none if no row was affected.
-func (d *database) execOne(ctx context.Context, none error, query string, args ...any) error {
-	n, err := d.exec(ctx, query, args...)
-	if err == nil && n == 0 {
-		return none
-	}
-	return err
-}
-
-func affected(result sql.Result, err error) (int64, error) {
-	if err != nil {
-		return 0, err
-	}
-	return result.RowsAffected()
-}
-
-// transact commits if op succeeds. op may be run more than once.
-func (d *database) transact(ctx context.Context, op func(*sql.Tx) error) error {
+func (d *database) inTransaction(ctx context.Context, c conn, op func(conn) error) (err error) {
 	var options sql.TxOptions
-	if d.dialect == PostgreSQL {
+	if d.isPostgreSQL() {
 		options.Isolation = sql.LevelReadCommitted // whatever the server's default
 	}
-	return d.write(ctx, func() error {
-		tx, err := d.BeginTx(ctx, &options)
-		if err != nil {
-			return err
-		}
-		defer tx.Rollback() //nolint:errcheck // nothing to undo after Commit
-		if err := op(tx); err != nil {
-			return err
-		}
-		return tx.Commit()
-	})
-}
-
-// A querier is a database or a transaction.
-type querier interface {
-	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
-	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row
-}
-
-// eachRow calls scan for each row of a query.
-func eachRow(ctx context.Context, q querier, scan func(*sql.Rows) error, query string, args ...any) error {
-	var rows *sql.Rows
-	err := retry(ctx, func() (err error) {
-		rows, err = q.QueryContext(ctx, query, args...) //nolint:rowserrcheck,sqlclosecheck // below
-		return err
-	})
-	if err != nil {
+	if c.tx, err = d.pool.BeginTx(ctx, &options); err != nil {
 		return err
 	}
-	defer rows.Close()
-	for rows.Next() {
-		if err := scan(rows); err != nil {
-			return err
-		}
+	defer c.tx.Rollback() //nolint:errcheck // nothing to undo after Commit
+	if err := op(c); err != nil {
+		return err
 	}
-	return rows.Err()
+	return c.tx.Commit()
+}
+
+// onTime returns by the deadline of ctx even if the driver does not. lib/pq, for one, only asks the server
+// to cancel, and goes on waiting for a connection that has stalled.
+func (d *database) onTime(ctx context.Context, g *gate, op func() error) error {
+	if _, timed := ctx.Deadline(); d.abandoned == nil || !timed {
+		return op()
+	}
+	select {
+	case d.abandoned <- struct{}{}:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	done := make(chan error, 1)
+	go func() {
+		defer func() { <-d.abandoned }()
+		done <- op()
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		g.abandon()
+		return ctx.Err()
+	}
 }

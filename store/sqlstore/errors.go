@@ -2,12 +2,13 @@ package sqlstore
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/latchkey-go/latchkey/auth"
 )
 
-// Errors of [Users.Create] and [Users.Import]. Each is also an [auth.Refusal], so
+// Errors of [Users.Create], [Users.Rename] and [Users.Import]. Each is also an [auth.Refusal], so
 // [auth.Auth.Error] answers it with a 4xx that says what to fix.
 var (
 	// ErrUserExists means that the name, in any case, or the ID is taken.
@@ -40,4 +41,28 @@ func invalidAccount(reason string) error {
 	e.text += ": " + reason
 	e.refusal.Message += " The reason is that " + reason + "."
 	return e
+}
+
+// asAccountError turns a database's refusal of an account into ours.
+func asAccountError(err error) error {
+	switch {
+	case isDuplicate(err):
+		return ErrUserExists
+	case isOutsideCharset(err):
+		return invalidAccount("the database's character set cannot hold all of its letters")
+	}
+	return err
+}
+
+// The widths of MySQL's columns. Outside strict mode it would cut a longer value, and report success.
+const (
+	maxMySQLID   = 255
+	maxMySQLText = 4096
+)
+
+func (d *database) checkLength(what, value string, limit int) error {
+	if d.dialect == MySQL && len(value) > limit {
+		return invalidAccount(fmt.Sprintf("the %s is longer than %d bytes", what, limit))
+	}
+	return nil
 }

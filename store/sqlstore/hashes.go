@@ -17,7 +17,7 @@ func (u *Users) PasswordHashes(ctx context.Context) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
 		for last, page := "", make([]string, hashPage); len(page) == hashPage; {
 			page = page[:0]
-			err := eachRow(ctx, u.db, func(rows *sql.Rows) error {
+			err := u.db.query(ctx, func(rows *sql.Rows) error {
 				page = append(page, "")
 				return rows.Scan(&last, &page[len(page)-1])
 			}, query, last)
@@ -34,6 +34,8 @@ func (u *Users) PasswordHashes(ctx context.Context) iter.Seq2[string, error] {
 	}
 }
 
+var errStopped = errors.New("stopped")
+
 // A tableHashes makes a table with Queries.Hashes an [auth.HashLister].
 type tableHashes struct {
 	db    *database
@@ -42,7 +44,7 @@ type tableHashes struct {
 
 func (t tableHashes) PasswordHashes(ctx context.Context) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
-		err := eachRow(ctx, t.db, func(rows *sql.Rows) error {
+		err := t.db.query(ctx, func(rows *sql.Rows) error {
 			var hash sql.NullString
 			err := rows.Scan(&hash)
 			if err == nil && !yield(hash.String, nil) {

@@ -1,19 +1,27 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"embed"
+	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
+	"strings"
 )
 
 //go:embed migrations
 var migrationFiles embed.FS
 
 // Migrations returns the SQL that brings the schema to version 1, 2 and so on. Run
-// each in a transaction; it records its own version. The same files are in this
-// package's migrations directory. There are none for MySQL.
+// each in a transaction; it records its own version. MySQL cannot undo a change of
+// schema, so its scripts are safe to run again after a failure. The same files are in
+// this package's migrations directory.
+//
+// A migration only adds to the schema, so servers of an earlier release that are
+// running carry on.
 func Migrations(d Dialect) []string {
 	dir := "migrations/" + string(d)
 	entries, _ := fs.ReadDir(migrationFiles, dir)
@@ -29,54 +37,115 @@ func Migrations(d Dialect) []string {
 // migrationLock is "latchkey" in ASCII.
 const migrationLock = 0x6c617463686b6579
 
-func (d *database) prepareSchema(ctx context.Context, c Config) error {
-	scripts := Migrations(d.dialect)
-	var version int
-	err := retry(ctx, func() (err error) {
-		version, err = d.schemaVersion(ctx, d.DB)
+// prepareSchema brings the schema up to the last of scripts, unless skip is set. Then any version will do,
+// and a feature that needs a later one says so when it is set up.
+func (d *database) prepareSchema(ctx context.Context, scripts []string, skip bool, logger *slog.Logger) error {
+	var home, current string
+	err := d.call(ctx, d.inTransactions.reads.Load, func(c conn) (err error) {
+		d.version, home, current, err = c.schemaVersion(ctx)
 		return err
 	})
-	if err == nil && version < len(scripts) && !c.SkipMigrations {
-		err = d.transact(ctx, func(tx *sql.Tx) (err error) {
-			version, err = d.migrate(ctx, tx, scripts)
-			return err
-		})
+	if err == nil && d.version < len(scripts) && !skip {
+		err = d.migrate(ctx, scripts)
 	}
 	switch {
 	case err != nil:
 		return fmt.Errorf("sqlstore: preparing the %s schema: %w", d.dialect, err)
-	case version > len(scripts):
-		return fmt.Errorf("sqlstore: the schema is at version %d and this release knows only %d; upgrade Latchkey", version, len(scripts))
-	case version < len(scripts):
-		return fmt.Errorf("sqlstore: the schema is at version %d and must be at %d; apply Migrations, or unset Config.SkipMigrations", version, len(scripts))
+	case d.version > len(scripts):
+		return fmt.Errorf("sqlstore: the schema is at version %d and this release knows only %d; upgrade Latchkey", d.version, len(scripts))
+	case d.version == 0:
+		return errors.New("sqlstore: the database has no Latchkey tables; apply Migrations, or unset Config.SkipMigrations")
+	}
+	if home != "" && home != current {
+		logger.WarnContext(ctx, "Latchkey's tables were found further down the search path, and may be another app's, whose users could then sign in here; "+
+			"set sqlstore.Config.Schema to the schema that is meant", "found_in", home, "current_schema", current)
 	}
 	return nil
 }
 
-// migrate returns the version that it leaves. On SQLite, of two that run at once,
-// one finds the database locked and is run again.
-func (d *database) migrate(ctx context.Context, tx *sql.Tx, scripts []string) (int, error) {
-	if d.dialect == PostgreSQL {
-		if _, err := tx.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", int64(migrationLock)); err != nil {
-			return 0, err
+func (d *database) migrate(ctx context.Context, scripts []string) error {
+	if d.dialect == MySQL {
+		return d.migrateMySQL(ctx, scripts)
+	}
+	// All of it is one transaction. On SQLite, of two servers that start at once, one finds the database
+	// locked and tries again.
+	return d.transact(ctx, func(c conn) error {
+		if d.dialect == PostgreSQL {
+			if _, err := c.exec(ctx, fmt.Sprintf("SELECT pg_advisory_xact_lock(%d)", migrationLock)); err != nil {
+				return err
+			}
 		}
-	}
-	version, err := d.schemaVersion(ctx, tx)
-	for ; err == nil && version < len(scripts); version++ {
-		_, err = tx.ExecContext(ctx, scripts[version])
-	}
-	return version, err
+		version, home, _, err := c.schemaVersion(ctx)
+		if home = cmp.Or(d.schema, home); err == nil && home != "" {
+			err = c.createIn(ctx, home)
+		}
+		for ; err == nil && version < len(scripts); version++ {
+			_, err = c.tx.ExecContext(ctx, scripts[version])
+		}
+		d.version = version
+		return err
+	})
 }
 
-func (d *database) schemaVersion(ctx context.Context, q querier) (version int, err error) {
-	exists := "SELECT count(*) FROM sqlite_master WHERE name = 'latchkey_schema'"
-	if d.dialect == PostgreSQL {
-		exists = "SELECT count(*) FROM pg_tables WHERE tablename = 'latchkey_schema' AND schemaname = ANY (current_schemas(false))"
+// createIn makes the transaction create its tables in a PostgreSQL schema, which it creates if need be.
+func (c conn) createIn(ctx context.Context, schema string) error {
+	var found int
+	quoted := `"` + strings.ReplaceAll(schema, `"`, `""`) + `"`
+	// Not IF NOT EXISTS, which needs the right to create a schema even if it does.
+	err := c.query(ctx, scanOne(&found), "SELECT 1 FROM pg_namespace WHERE nspname = $1", schema)
+	if err == nil && found == 0 {
+		_, err = c.tx.ExecContext(ctx, "CREATE SCHEMA "+quoted)
 	}
-	var tables int
-	if err := q.QueryRowContext(ctx, exists).Scan(&tables); err != nil || tables == 0 {
-		return 0, err
+	if err == nil {
+		_, err = c.tx.ExecContext(ctx, "SET LOCAL search_path = "+quoted)
 	}
-	err = q.QueryRowContext(ctx, "SELECT coalesce(max(version), 0) FROM latchkey_schema").Scan(&version)
-	return version, err
+	return err
+}
+
+// migrateMySQL cannot rely on a transaction, as MySQL commits each change of schema at once. So it holds a
+// lock, which the server drops if this process dies. Every statement can be run twice, and a script's last
+// records its version, so the next start finishes what was begun.
+func (d *database) migrateMySQL(ctx context.Context, scripts []string) error {
+	c, err := d.pool.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	const name = "CONCAT('latchkey ', CRC32(DATABASE()))"
+	var locked sql.NullInt64
+	if err := c.QueryRowContext(ctx, "SELECT GET_LOCK("+name+", 600)").Scan(&locked); err != nil || locked.Int64 != 1 {
+		return cmp.Or(err, errors.New("could not get the migration lock; check that the DSN names a database, and that no other server is stuck migrating"))
+	}
+	defer c.ExecContext(context.WithoutCancel(ctx), "DO RELEASE_LOCK("+name+")") //nolint:errcheck // then the connection has gone, and the lock with it
+
+	for ; d.version < len(scripts); d.version++ {
+		for statement := range strings.SplitSeq(strings.TrimSuffix(strings.TrimSpace(scripts[d.version]), ";"), ";\n") {
+			if _, err := c.ExecContext(ctx, statement); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// schemaVersion returns 0 if there are no tables. On PostgreSQL, home is the schema that they were found
+// in, and current is the one that they were expected in.
+func (c conn) schemaVersion(ctx context.Context) (version int, home, current string, err error) {
+	var found bool
+	var args []any
+	query := "SELECT '', '' FROM sqlite_master WHERE name = 'latchkey_schema'"
+	switch {
+	case c.db.dialect == MySQL:
+		query = "SELECT '', '' FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'latchkey_schema'"
+	case c.db.schema != "":
+		query, args = "SELECT schemaname, schemaname FROM pg_tables WHERE tablename = 'latchkey_schema' AND schemaname = $1", []any{c.db.schema}
+	case c.db.dialect == PostgreSQL:
+		query = `SELECT schemaname, current_schema() FROM pg_tables WHERE tablename = 'latchkey_schema' AND schemaname = ANY (current_schemas(false))
+			ORDER BY array_position(current_schemas(false), schemaname) LIMIT 1`
+	}
+	err = c.query(ctx, func(rows *sql.Rows) error { found = true; return rows.Scan(&home, &current) }, query, args...)
+	if err == nil && found {
+		err = c.query(ctx, scanOne(&version), "SELECT coalesce(max(version), 0) FROM latchkey_schema")
+	}
+	return version, home, current, err
 }

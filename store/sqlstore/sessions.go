@@ -2,7 +2,9 @@ package sqlstore
 
 import (
 	"context"
+	"crypto/sha256"
 	"database/sql"
+	"encoding/hex"
 	"time"
 
 	"github.com/latchkey-go/latchkey/auth"
@@ -26,8 +28,23 @@ func (s *Sessions) Create(ctx context.Context, r session.Record) error {
 		return err
 	}
 	_, err = s.db.exec(ctx, "INSERT INTO latchkey_sessions (id, token_hash, user_id, record, data, last_seen, expires_at) VALUES ($1, $2, $3, $4, $5, $6, $7)",
-		r.ID[:], hash[:], sql.NullString{String: r.UserID, Valid: r.UserID != ""}, record, data, r.LastSeen.UnixMicro(), r.Expires.UnixMicro())
+		r.ID[:], hash[:], sql.NullString{String: s.userKey(r.UserID), Valid: r.UserID != ""}, record, data, r.LastSeen.UnixMicro(), r.Expires.UnixMicro())
+	if isDuplicate(err) { // as when this very call is repeated
+		if same, _ := s.db.exists(ctx, "SELECT 1 FROM latchkey_sessions WHERE id = $1 AND token_hash = $2", r.ID[:], hash[:]); same {
+			return nil
+		}
+	}
 	return err
+}
+
+// userKey is what the user_id column holds. That is the ID itself, unless the column could not hold it: an
+// ID from another table may be binary, or long. The record has the real one.
+func (s *Sessions) userKey(id string) string {
+	if s.db.dialect == SQLite || (isText(id) && (s.db.dialect != MySQL || len(id) <= maxMySQLID)) {
+		return id
+	}
+	sum := sha256.Sum256([]byte(id))
+	return "\x01" + hex.EncodeToString(sum[:])
 }
 
 const (
@@ -41,7 +58,7 @@ const (
 // query leaves out rows that have expired or cannot be decoded. Expiry is not in the SQL, where it
 // could lead a planner to the wrong index. Any columns after the session's are scanned into more.
 func (s *Sessions) query(ctx context.Context, query string, key any, more ...any) (records []session.Record, err error) {
-	err = eachRow(ctx, s.db, func(rows *sql.Rows) error {
+	err = s.db.query(ctx, func(rows *sql.Rows) error {
 		var hash, record sql.RawBytes
 		var data []byte
 		var lastSeen, expires int64
@@ -81,23 +98,24 @@ func (s *Sessions) Find(ctx context.Context, id session.ID) (session.Record, err
 
 // List implements [session.Store].
 func (s *Sessions) List(ctx context.Context, userID string) ([]session.Record, error) {
-	return s.query(ctx, selectSessions+"user_id = $1", userID)
+	return s.query(ctx, selectSessions+"user_id = $1", s.userKey(userID))
 }
 
-// change runs an UPDATE, given from SET on, that may touch only the live session id.
-func (s *Sessions) change(ctx context.Context, id session.ID, update string, values ...any) error {
-	return s.db.execOne(ctx, session.ErrNotFound, "UPDATE latchkey_sessions "+update+" id = $1 AND expires_at > $2",
-		append([]any{id[:], now()}, values...)...)
-}
+const liveSession = "id = $1 AND expires_at > $2"
 
 // Update implements [session.Store].
 func (s *Sessions) Update(ctx context.Context, id session.ID, from, to session.TokenHash, data []byte) error {
-	return s.change(ctx, id, "SET token_hash = $4, data = $5 WHERE token_hash = $3 AND", from[:], to[:], notNull(data))
+	return s.db.updateOne(ctx, session.ErrNotFound, update{
+		table: "latchkey_sessions", set: "token_hash = $3, data = $4", where: liveSession + " AND token_hash = $5",
+		done: liveSession + " AND token_hash = $3 AND data = $4", doneArgs: 4,
+	}, id[:], now(), to[:], notNull(data), from[:])
 }
 
 // Touch implements [session.Store].
 func (s *Sessions) Touch(ctx context.Context, id session.ID, lastSeen, expires time.Time) error {
-	return s.change(ctx, id, "SET last_seen = $3, expires_at = $4 WHERE", lastSeen.UnixMicro(), expires.UnixMicro())
+	return s.db.updateOne(ctx, session.ErrNotFound, update{
+		table: "latchkey_sessions", set: "last_seen = $3, expires_at = $4", where: liveSession, done: liveSession, doneArgs: 2,
+	}, id[:], now(), lastSeen.UnixMicro(), expires.UnixMicro())
 }
 
 // Delete implements [session.Store].
@@ -108,7 +126,7 @@ func (s *Sessions) Delete(ctx context.Context, id session.ID) error {
 
 // DeleteUser implements [session.Store].
 func (s *Sessions) DeleteUser(ctx context.Context, userID string, keep session.ID) error {
-	_, err := s.db.exec(ctx, "DELETE FROM latchkey_sessions WHERE user_id = $1 AND id <> $2", userID, keep[:])
+	_, err := s.db.exec(ctx, "DELETE FROM latchkey_sessions WHERE user_id = $1 AND id <> $2", s.userKey(userID), keep[:])
 	return err
 }
 

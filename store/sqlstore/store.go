@@ -1,9 +1,10 @@
-// Package sqlstore keeps users, sessions and throttle counters in SQLite or
-// PostgreSQL, and reads a user table that you already have from any database.
+// Package sqlstore keeps users, sessions and throttle counters in SQLite, PostgreSQL,
+// MySQL or MariaDB, and reads a user table that you already have from any database.
 //
 // Call [New] for Latchkey's own tables, and [NewTable] for yours. Both work on your
-// *sql.DB, so you import the driver: modernc.org/sqlite and
-// github.com/jackc/pgx/v5/stdlib are the ones tested.
+// *sql.DB, so you import the driver. Those tested are modernc.org/sqlite,
+// github.com/mattn/go-sqlite3, github.com/jackc/pgx/v5/stdlib, github.com/lib/pq and
+// github.com/go-sql-driver/mysql.
 package sqlstore
 
 import (
@@ -11,39 +12,25 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"log/slog"
-	"net/url"
-	"path/filepath"
+	"regexp"
 	"time"
 )
 
-// A Dialect is a kind of database.
-type Dialect string
-
-// The dialects. MySQL, which includes MariaDB, is for [SpringQueries] only.
-const (
-	SQLite     Dialect = "sqlite"
-	PostgreSQL Dialect = "postgresql"
-	MySQL      Dialect = "mysql"
-)
-
-// SQLiteDSN returns the name to open a file by, for modernc.org/sqlite. It turns on
-// write-ahead logging, so that reads do not wait for writes, and full syncing.
-func SQLiteDSN(path string) string {
-	return "file:" + (&url.URL{Path: filepath.ToSlash(filepath.Clean(path))}).EscapedPath() +
-		"?_pragma=busy_timeout(100)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"
-}
-
 // Config sets up a [Store].
 type Config struct {
-	// Dialect is required: SQLite or PostgreSQL.
+	// Dialect is required.
 	Dialect Dialect
+	// Schema is the PostgreSQL schema of the tables, which is created if need be. By
+	// default they are wherever the search path finds them.
+	Schema string
 	// SkipMigrations is for those who apply [Migrations] themselves. New then only
-	// checks the schema's version.
+	// checks the schema's version. An earlier one goes on serving what it did before.
 	SkipMigrations bool
 	// SweepInterval is how often expired rows are deleted. The default is 5 minutes.
 	SweepInterval time.Duration
-	// Logger hears of a failed sweep. The default is [slog.Default].
+	// Logger hears of a failed sweep, and of doubtful set-ups. The default is [slog.Default].
 	Logger *slog.Logger
 }
 
@@ -61,19 +48,30 @@ func New(ctx context.Context, db *sql.DB, c Config) (*Store, error) {
 	switch {
 	case db == nil:
 		return nil, errNoDB
-	case c.Dialect != SQLite && c.Dialect != PostgreSQL:
-		return nil, errors.New("sqlstore: Config.Dialect must be SQLite or PostgreSQL")
+	case c.Dialect != SQLite && c.Dialect != PostgreSQL && c.Dialect != MySQL:
+		return nil, errors.New("sqlstore: Config.Dialect must be SQLite, PostgreSQL or MySQL")
+	case c.Schema != "" && (c.Dialect != PostgreSQL || !schemaName.MatchString(c.Schema)):
+		return nil, errors.New("sqlstore: Config.Schema is for PostgreSQL only, and may hold up to 63 letters, digits, _ and -")
 	case c.SweepInterval < 0:
 		return nil, errors.New("sqlstore: Config.SweepInterval is negative; leave it zero for the default")
 	}
-	s := &Store{db: newDatabase(db, c.Dialect), stopped: make(chan struct{})}
-	if err := s.db.prepareSchema(ctx, c); err != nil {
-		return nil, err
+	s, logger := &Store{db: newDatabase(db, c.Dialect, c.Schema), stopped: make(chan struct{})}, cmp.Or(c.Logger, slog.Default())
+	// A pooler must be known of before the first query, and an in-memory database shows only once it has tables.
+	if err := s.db.probePooler(ctx); err != nil {
+		return nil, fmt.Errorf("sqlstore: %w", err)
+	}
+	if err := s.db.prepareSchema(ctx, Migrations(c.Dialect), c.SkipMigrations, logger); err != nil {
+		return nil, errors.Join(err, s.db.closeStatements())
+	}
+	if err := s.db.probeMemory(ctx, logger); err != nil {
+		return nil, errors.Join(fmt.Errorf("sqlstore: %w", err), s.db.closeStatements())
 	}
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
-	go s.sweepEvery(ctx, cmp.Or(c.SweepInterval, 5*time.Minute), cmp.Or(c.Logger, slog.Default()))
+	go s.sweepEvery(ctx, cmp.Or(c.SweepInterval, 5*time.Minute), logger)
 	return s, nil
 }
+
+var schemaName = regexp.MustCompile(`^[\w-]{1,63}$`)
 
 var errNoDB = errors.New("sqlstore: the *sql.DB is nil")
 

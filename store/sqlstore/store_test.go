@@ -43,9 +43,15 @@ func postgres(t *testing.T) backend {
 	return backend{sqlstore.PostgreSQL, func() *sql.DB { return testdb.Open(t, "pgx", url) }}
 }
 
+func mariaDB(t *testing.T) backend {
+	url := testdb.MariaDB(t).URL + "?sql_mode=''&multiStatements=true" // the first cuts long values silently
+	return backend{sqlstore.MySQL, func() *sql.DB { return testdb.Open(t, "mysql", url) }}
+}
+
 func onEach(t *testing.T, test func(*testing.T, backend)) {
 	t.Run("SQLite", func(t *testing.T) { t.Parallel(); test(t, sqliteFile(t, sqlstore.SQLiteDSN)) })
 	t.Run("PostgreSQL", func(t *testing.T) { t.Parallel(); test(t, postgres(t)) })
+	t.Run("MariaDB", func(t *testing.T) { t.Parallel(); test(t, mariaDB(t)) })
 }
 
 func (b backend) open(t *testing.T) *sqlstore.Store {
@@ -60,8 +66,9 @@ func account(name string, roles ...string) auth.Account {
 	return auth.Account{User: auth.User{Username: name, Roles: roles}, PasswordHash: "{noop}" + name}
 }
 
-func conform(t *testing.T, b backend) {
-	store := b.open(t)
+func conform(t *testing.T, b backend) { conformOn(t, b.open(t)) }
+
+func conformOn(t *testing.T, store *sqlstore.Store) {
 	storetest.Run(t, storetest.Stores{
 		Sessions: store.Sessions(), Counters: store.Sessions(), Users: store.Users(),
 		AddUser: func(a auth.Account) error { _, err := store.Users().Create(t.Context(), a); return err },
@@ -227,7 +234,7 @@ func TestALockedSQLiteFileGivesUpAndRecovers(t *testing.T) {
 // expiredRows adds more expired counters than one batch takes, one expired session,
 // and one of each that lasts. It returns a function that counts what is left.
 func expiredRows(t *testing.T, db *sql.DB, store *sqlstore.Store) func() int {
-	testdb.Exec(t, db, `INSERT INTO latchkey_counters WITH RECURSIVE r (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM r WHERE i < 2500) SELECT 'k' || i, 1, 0 FROM r`)
+	testdb.Exec(t, db, `INSERT INTO latchkey_counters WITH RECURSIVE r (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM r WHERE i < 50) SELECT a.i * 100 + b.i, 1, 0 FROM r a, r b`)
 	_, err := store.Sessions().Count(t.Context(), []auth.CounterOp{{Key: "live", Add: 1, Window: time.Hour}})
 	must(t, err)
 	must(t, store.Sessions().Create(t.Context(), session.Record{ID: session.ID{1}, Expires: time.Now().Add(-time.Second)}))
@@ -250,12 +257,13 @@ func TestSweepRunsOnItsOwn(t *testing.T) {
 	})
 }
 
-func TestSweepOnPostgreSQL(t *testing.T) {
-	b := postgres(t)
-	store := b.open(t)
-	left := expiredRows(t, b.connect(), store)
-	must(t, store.Sweep(t.Context()))
-	if n := left(); n != 2 {
-		t.Errorf("%d rows are left, want 2", n)
-	}
+func TestSweep(t *testing.T) {
+	onEach(t, func(t *testing.T, b backend) {
+		store := b.open(t)
+		left := expiredRows(t, b.connect(), store)
+		must(t, store.Sweep(t.Context()))
+		if n := left(); n != 2 {
+			t.Errorf("%d rows are left, want 2", n)
+		}
+	})
 }

@@ -27,12 +27,13 @@ func (s *Store) sweepEvery(ctx context.Context, interval time.Duration, logger *
 }
 
 func (d *database) sweep(ctx context.Context) error {
-	skipLocked := ""
-	if d.dialect == PostgreSQL {
-		skipLocked = " FOR UPDATE SKIP LOCKED" // no waiting on, or deadlock with, other servers
-	}
 	for _, table := range []string{"latchkey_sessions", "latchkey_counters"} {
-		query := fmt.Sprintf("DELETE FROM %[1]s WHERE id IN (SELECT id FROM %[1]s WHERE expires_at <= $1 LIMIT %[2]d%[3]s)", table, sweepBatch, skipLocked)
+		query := fmt.Sprintf(map[Dialect]string{
+			SQLite: "DELETE FROM %[1]s WHERE id IN (SELECT id FROM %[1]s WHERE expires_at <= $1 LIMIT %[2]d)",
+			// With no waiting on, or deadlock with, other servers.
+			PostgreSQL: "DELETE FROM %[1]s WHERE id IN (SELECT id FROM %[1]s WHERE expires_at <= $1 LIMIT %[2]d FOR UPDATE SKIP LOCKED)",
+			MySQL:      "DELETE FROM %[1]s WHERE expires_at <= $1 ORDER BY expires_at, id LIMIT %[2]d",
+		}[d.dialect], table, sweepBatch)
 		for deleted := int64(sweepBatch); deleted == sweepBatch; {
 			batch, cancel := context.WithTimeout(ctx, time.Minute)
 			var err error

@@ -1,14 +1,14 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
-	"slices"
+	"log/slog"
 	"strings"
-
-	"golang.org/x/text/unicode/norm"
+	"sync/atomic"
 
 	"github.com/latchkey-go/latchkey/auth"
 )
@@ -17,15 +17,18 @@ import (
 // driver wants them; values are only ever sent as arguments.
 type Queries struct {
 	// UserByName takes the name, and selects id, username, password hash and enabled.
-	// A NULL hash never matches. Enabled is a boolean, a number, a bit or Y/N, and NULL
-	// is disabled. Whether case matters is up to the query.
+	// A NULL hash never matches. Enabled is a boolean, a bit, Y/N, or a number other
+	// than 0, and NULL is disabled. Whether case matters is up to the query.
 	UserByName string
-	// UserByID takes the id as text, and selects the same four columns.
+	// UserByID takes the id, as text or from a binary column as bytes, and selects the
+	// same four columns.
 	UserByID string
 	// Roles is optional. It takes the id, and selects one role a row.
 	Roles string
 	// RolePrefix is taken off each role. A row without it is not a role.
 	RolePrefix string
+	// RequireRoles treats a user for whom Roles selects no row as not found, as Spring does.
+	RequireRoles bool
 	// UpdatePassword takes the new hash, the id and the old hash, in that order, and
 	// must change the row only if it still has the old hash, which is "" for NULL. Leave
 	// it empty for a read-only table: no rehash, and no change of password.
@@ -34,25 +37,6 @@ type Queries struct {
 	// format and cost. With it the store is an [auth.HashLister], so that timing hides slow hashes
 	// from the first request. It runs in the background.
 	Hashes string
-}
-
-const springHashes = "SELECT password FROM users"
-
-// SpringQueries returns the queries for Spring Security's default users and
-// authorities tables. The username is the ID, and ROLE_ADMIN is the role ADMIN.
-func SpringQueries(d Dialect) Queries {
-	first, second, third := "?", "?", "?"
-	if d == PostgreSQL {
-		first, second, third = "$1", "$2", "$3"
-	}
-	user := "SELECT username, username, password, enabled FROM users WHERE username = " + first
-	return Queries{
-		UserByName: user, UserByID: user,
-		Roles:          "SELECT authority FROM authorities WHERE username = " + first,
-		RolePrefix:     "ROLE_",
-		Hashes:         springHashes,
-		UpdatePassword: "UPDATE users SET password = " + first + " WHERE username = " + second + " AND coalesce(password, '') = " + third,
-	}
 }
 
 // NewTable returns a user store on an existing table, through any database/sql driver.
@@ -65,21 +49,13 @@ func NewTable(ctx context.Context, db *sql.DB, q Queries) (auth.UserStore, error
 	if q.UserByName == "" || q.UserByID == "" {
 		return nil, errors.New("sqlstore: Queries.UserByName and Queries.UserByID are required")
 	}
-	for _, c := range []struct {
-		name, query string
-		columns     int
-	}{{"UserByName", q.UserByName, 4}, {"UserByID", q.UserByID, 4}, {"Roles", q.Roles, 1}} {
-		if err := tryQuery(ctx, db, c.query, c.columns, nil); err != nil { // NULL suits a column of any type
-			return nil, fmt.Errorf("sqlstore: Queries.%s: %w", c.name, err)
-		}
+	t := table{db: newDatabase(db, "", ""), queries: q}
+	if err := cmp.Or(t.db.probePooler(ctx), t.db.probeMemory(ctx, slog.Default())); err != nil {
+		return nil, fmt.Errorf("sqlstore: %w", err)
 	}
-	// Spring's is not tried, as a program may have changed the other queries to suit a table of another name.
-	if q.Hashes != "" && q.Hashes != springHashes {
-		if err := tryQuery(ctx, db, "SELECT * FROM ("+strings.TrimRight(q.Hashes, "; \n")+") hashes WHERE 1 = 0", 1); err != nil {
-			return nil, fmt.Errorf("sqlstore: Queries.Hashes: %w", err)
-		}
+	if err := t.tryQueries(ctx); err != nil {
+		return nil, err
 	}
-	t := table{newDatabase(db, ""), q}
 	hashes := tableHashes{t.db, q.Hashes}
 	switch {
 	case q.UpdatePassword == "" && q.Hashes == "":
@@ -98,117 +74,54 @@ func NewTable(ctx context.Context, db *sql.DB, q Queries) (auth.UserStore, error
 	}{writableTable{t}, hashes}, nil
 }
 
-func tryQuery(ctx context.Context, db *sql.DB, query string, want int, args ...any) error {
-	if query == "" {
-		return nil
+// tryQueries checks the number of columns that each select has, and finds out whether IDs are binary.
+func (t *table) tryQueries(ctx context.Context) error {
+	q, null := t.queries, []any{nil} // NULL suits a column of any type
+	var hashes string
+	// Spring's is not tried, as a program may have changed the other queries to suit a table of another name.
+	if q.Hashes != "" && q.Hashes != springHashes {
+		hashes = "SELECT * FROM (" + strings.TrimRight(q.Hashes, "; \n") + ") hashes WHERE 1 = 0"
 	}
-	return retry(ctx, func() error {
-		rows, err := db.QueryContext(ctx, query, args...)
+	for _, try := range []struct {
+		name, query string
+		args        []any
+		columns     int
+	}{{"UserByName", q.UserByName, null, 4}, {"UserByID", q.UserByID, null, 4}, {"Roles", q.Roles, null, 1}, {"Hashes", hashes, nil, 1}} {
+		if try.query == "" {
+			continue
+		}
+		types, err := t.db.columnTypes(ctx, try.query, try.args)
+		if err == nil && len(types) != try.columns {
+			err = fmt.Errorf("it selects %d columns and must select %d", len(types), try.columns)
+		}
+		if err != nil {
+			return fmt.Errorf("sqlstore: Queries.%s: %w", try.name, err)
+		}
+		if try.name == "UserByID" {
+			t.binaryID = strings.Contains(types[0], "BINARY") || strings.Contains(types[0], "BLOB") || types[0] == "BYTEA"
+		}
+	}
+	return nil
+}
+
+func (d *database) columnTypes(ctx context.Context, query string, args []any) ([]string, error) {
+	var names atomic.Pointer[[]string] // an abandoned call may still set it
+	err := d.call(ctx, d.inTransactions.reads.Load, func(c conn) error {
+		rows, err := c.open(ctx, d.statement(query), args)
 		if err != nil {
 			return err
 		}
 		defer rows.Close()
-		columns, err := rows.Columns()
-		if err == nil && len(columns) != want {
-			return fmt.Errorf("it selects %d columns and must select %d", len(columns), want)
+		types, err := rows.ColumnTypes()
+		list := make([]string, len(types))
+		for i, t := range types {
+			list[i] = strings.ToUpper(t.DatabaseTypeName())
 		}
+		names.Store(&list)
 		return errors.Join(err, rows.Err())
 	})
-}
-
-type table struct {
-	db      *database
-	queries Queries
-}
-
-func (t table) UserByName(ctx context.Context, name string) (auth.Account, error) {
-	if !isText(name) {
-		return auth.Account{}, auth.ErrNoUser
+	if err != nil {
+		return nil, err
 	}
-	// Keyboards differ in how they compose accents, and the table may hold either form.
-	for _, form := range slices.Compact([]string{name, norm.NFC.String(name), norm.NFD.String(name)}) {
-		if a, err := t.account(ctx, t.queries.UserByName, form); !errors.Is(err, auth.ErrNoUser) && !outsideCharset(err) {
-			return a, err
-		}
-	}
-	return auth.Account{}, auth.ErrNoUser
-}
-
-// outsideCharset recognises a name that the column could not hold, such as an emoji
-// against MySQL's latin1 or utf8mb3. No account has it, and the store is not failing.
-func outsideCharset(err error) bool {
-	return err != nil && slices.ContainsFunc([]string{"Illegal mix of collations", "impossible for parameter", "SQLSTATE 22P05"}, func(s string) bool {
-		return strings.Contains(err.Error(), s)
-	})
-}
-
-func (t table) UserByID(ctx context.Context, id string) (auth.Account, error) {
-	return t.account(ctx, t.queries.UserByID, id)
-}
-
-func (t table) account(ctx context.Context, query, key string) (auth.Account, error) {
-	a, err := selectAccount(ctx, t.db, query, key)
-	if err != nil || t.queries.Roles == "" {
-		return a, err
-	}
-	err = eachRow(ctx, t.db, func(rows *sql.Rows) error {
-		var authority sql.NullString
-		err := rows.Scan(&authority)
-		if role, ok := strings.CutPrefix(strings.TrimSpace(authority.String), t.queries.RolePrefix); ok && role != "" {
-			a.Roles = append(a.Roles, role)
-		}
-		return err
-	}, t.queries.Roles, a.ID)
-	return a, err
-}
-
-func selectAccount(ctx context.Context, q querier, query, key string) (a auth.Account, err error) {
-	found := 0
-	err = eachRow(ctx, q, func(rows *sql.Rows) error {
-		var id, name, hash, enabled sql.NullString
-		if err := rows.Scan(&id, &name, &hash, &enabled); err != nil {
-			return err
-		}
-		found++
-		a.ID, a.Username = strings.TrimRight(id.String, " "), strings.TrimRight(name.String, " ")
-		a.PasswordHash, a.Disabled = hash.String, !isTrue(enabled.String)
-		// Encoders forgive padding, but {noop} cannot tell it from the password.
-		// PostgreSQL's CHAR is the one type that is sure to have added it.
-		if strings.HasSuffix(hash.String, " ") {
-			if types, err := rows.ColumnTypes(); err == nil && types[2].DatabaseTypeName() == "BPCHAR" {
-				a.PasswordHash = strings.TrimRight(hash.String, " ")
-			}
-		}
-		return nil
-	}, query, key)
-	if err == nil && found != 1 { // of several, none can be said to be meant
-		return auth.Account{}, auth.ErrNoUser
-	}
-	return a, err
-}
-
-func isTrue(s string) bool {
-	return slices.Contains([]string{"true", "t", "1", "-1", "\x01", "y", "yes"}, strings.ToLower(strings.TrimSpace(s)))
-}
-
-type writableTable struct{ table }
-
-func (t writableTable) UpdatePassword(ctx context.Context, u auth.PasswordUpdate) error {
-	return t.db.transact(ctx, func(tx *sql.Tx) error {
-		n, err := affected(tx.ExecContext(ctx, t.queries.UpdatePassword, u.NewHash, u.UserID, u.OldHash))
-		switch {
-		case err != nil:
-			return err
-		case n == 0:
-			return auth.ErrConflict
-		case n > 1:
-			return errors.New("sqlstore: Queries.UpdatePassword matched several rows, so it was undone")
-		}
-		// MySQL outside strict mode cuts a value that is too long, and reports success.
-		a, err := selectAccount(ctx, tx, t.queries.UserByID, u.UserID)
-		if err == nil && strings.TrimRight(a.PasswordHash, " ") != strings.TrimRight(u.NewHash, " ") {
-			return fmt.Errorf("sqlstore: the column did not keep all %d characters of the hash, so the update was undone; widen it to 255", len(u.NewHash))
-		}
-		return err
-	})
+	return *names.Load(), nil
 }

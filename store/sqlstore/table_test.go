@@ -2,9 +2,11 @@ package sqlstore_test
 
 import (
 	"database/sql"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,6 +14,7 @@ import (
 	"github.com/latchkey-go/latchkey/internal/testdb"
 	"github.com/latchkey-go/latchkey/internal/testserver"
 	"github.com/latchkey-go/latchkey/passwordenc"
+	"github.com/latchkey-go/latchkey/session"
 	"github.com/latchkey-go/latchkey/store/sqlstore"
 	"github.com/latchkey-go/latchkey/store/storetest"
 )
@@ -23,8 +26,8 @@ func springTables(t *testing.T, db *sql.DB, text, password, enabled string) {
 		fmt.Sprintf("CREATE TABLE users (username %s(50) NOT NULL PRIMARY KEY, password %s, enabled %s NOT NULL)", text, password, enabled),
 		fmt.Sprintf("CREATE TABLE authorities (username %[1]s(50) NOT NULL, authority %[1]s(50) NOT NULL, FOREIGN KEY (username) REFERENCES users (username))", text),
 		// SQLite pads nothing itself, but keeps what an import from elsewhere brings.
-		"INSERT INTO users VALUES ('ana', '"+md5OfPassword+"   ', TRUE), ('off', '{noop}password', FALSE), ('sso', NULL, TRUE), ('ren\u00e9', '{noop}password', TRUE)",
-		"INSERT INTO authorities VALUES ('ana', 'ROLE_ADMIN  '), ('ana', 'reports:read'), ('ren\u00e9', 'ADMIN')")
+		"INSERT INTO users VALUES ('ana', '"+md5OfPassword+"   ', TRUE), ('off', '{noop}password', FALSE), ('sso', NULL, TRUE), ('bare', '{noop}password', TRUE), ('ren\u00e9', '{noop}password', TRUE)",
+		"INSERT INTO authorities VALUES ('ana', 'ROLE_ADMIN  '), ('ana', 'reports:read'), ('ren\u00e9', 'ADMIN'), ('sso', 'ROLE_USER'), ('off', 'ROLE_USER')")
 }
 
 type tableApp struct {
@@ -32,12 +35,16 @@ type tableApp struct {
 	*auth.Auth
 }
 
-func serveTable(t *testing.T, db *sql.DB, q sqlstore.Queries) tableApp {
+func serveTable(t *testing.T, db *sql.DB, q sqlstore.Queries, sessions ...session.Store) tableApp {
 	users, err := sqlstore.NewTable(t.Context(), db, q)
 	must(t, err)
 	encoder, err := passwordenc.New(passwordenc.Config{ID: "bcrypt", Encoders: map[string]passwordenc.Encoder{"bcrypt": passwordenc.Bcrypt{Cost: 4}}})
 	must(t, err)
-	a, err := auth.New(auth.Config{Users: users, Encoder: encoder, Logger: slog.New(slog.DiscardHandler)})
+	config := auth.Config{Users: users, Encoder: encoder, Logger: slog.New(slog.DiscardHandler)}
+	for _, store := range sessions {
+		config.Session.Store = store
+	}
+	a, err := auth.New(config)
 	must(t, err)
 	t.Cleanup(func() { a.Close() })
 	mux := http.NewServeMux()
@@ -67,7 +74,7 @@ func springScenario(t *testing.T, db *sql.DB, q sqlstore.Queries) {
 	}
 
 	a := serveTable(t, db, q)
-	for _, name := range []string{"off", "sso", "nobody", "ana\x00", "\xff", "\U0001F511", "ana' --"} {
+	for _, name := range []string{"off", "sso", "bare", "nobody", "ana\x00", "\xff", "\U0001F511", "ana' --"} {
 		a.login(name, "password", 401)
 	}
 	a.login("rene\u0301", "password", 200).Get("/admin").Want(403) // an authority is not a role
@@ -117,16 +124,11 @@ func testSpring(t *testing.T, b backend) {
 
 func TestSpringTables(t *testing.T) {
 	onEach(t, testSpring)
-	t.Run("MariaDB", func(t *testing.T) {
+	t.Run("Hibernate's BIT", func(t *testing.T) {
 		t.Parallel()
-		url := testdb.MariaDB(t).URL + "?sql_mode=''" // which cuts long values silently
-		b := backend{sqlstore.MySQL, func() *sql.DB { return testdb.Open(t, "mysql", url) }}
-		testSpring(t, b)
-		t.Run("Hibernate's BIT", func(t *testing.T) {
-			db := b.connect()
-			springTables(t, db, "VARCHAR", "VARCHAR(255)", "BIT(1)")
-			springScenario(t, db, sqlstore.SpringQueries(sqlstore.MySQL))
-		})
+		db := mariaDB(t).connect()
+		springTables(t, db, "VARCHAR", "VARCHAR(255)", "BIT(1)")
+		springScenario(t, db, sqlstore.SpringQueries(sqlstore.MySQL))
 	})
 }
 
@@ -140,6 +142,7 @@ func TestOwnQueries(t *testing.T) {
 			UserByName: columns + "lower(email) = lower($1)", UserByID: columns + "id = $1",
 			UpdatePassword: "UPDATE people SET secret = $1 WHERE id = $2 AND secret = $3",
 		}
+		q = b.spell(q)
 		a := serveTable(t, db, q)
 		a.login("ana@example.com", "password", 200).Get("/sessions").Want(200)
 		a.login("twin", "password", 401)
@@ -156,6 +159,84 @@ func TestOwnQueries(t *testing.T) {
 			q.UserByID = bad
 			if _, err := sqlstore.NewTable(t.Context(), db, q); err == nil || !strings.Contains(err.Error(), "Queries.UserByID") {
 				t.Errorf("%q: %v", bad, err)
+			}
+		}
+	})
+}
+
+// spell rewrites queries that have $1, $2 and $3 in order for MySQL.
+func (b backend) spell(q sqlstore.Queries) sqlstore.Queries {
+	for _, query := range []*string{&q.UserByName, &q.UserByID, &q.Roles, &q.UpdatePassword} {
+		if b.dialect == sqlstore.MySQL {
+			*query = strings.NewReplacer("$1", "?", "$2", "?", "$3", "?").Replace(*query)
+		}
+	}
+	return q
+}
+
+func TestBinaryIDsAndNumericStates(t *testing.T) {
+	sessions := postgres(t).open(t).Sessions() // whose text columns take no such ID
+	onEach(t, func(t *testing.T, b backend) {
+		db, binary := b.connect(), map[sqlstore.Dialect]string{sqlstore.SQLite: "BLOB", sqlstore.PostgreSQL: "BYTEA", sqlstore.MySQL: "BINARY(16)"}[b.dialect]
+		testdb.Exec(t, db, "CREATE TABLE people (id "+binary+" PRIMARY KEY, name TEXT, secret TEXT, state DECIMAL(3, 2))", "CREATE TABLE grants (id "+binary+", role TEXT)")
+		const columns = "SELECT id, name, secret, state FROM people WHERE "
+		q := b.spell(sqlstore.Queries{
+			UserByName: columns + "name = $1", UserByID: columns + "id = $1", Roles: "SELECT role FROM grants WHERE id = $1",
+			UpdatePassword: "UPDATE people SET secret = $1 WHERE id = $2 AND secret = $3",
+		})
+		for i, c := range []struct {
+			id, state string
+			want      int
+		}{{"0123456789abcde ", "2", 200}, {"\xff\x00\xfe'456789abcde\x00", "1.00", 200}, {"0123456789abcdef", "0.00", 401}} {
+			name, id := fmt.Sprint("user", i), fmt.Sprintf("X'%x'", c.id)
+			if b.dialect == sqlstore.PostgreSQL {
+				id = fmt.Sprintf(`'\x%x'`, c.id)
+			}
+			testdb.Exec(t, db, fmt.Sprintf("INSERT INTO people VALUES (%s, '%s', '{noop}password', %s)", id, name, c.state), "INSERT INTO grants VALUES ("+id+", 'ADMIN')")
+			a := serveTable(t, db, q, sessions)
+			browser := a.login(name, "password", c.want)
+			browser.Get("/admin").Want(c.want)
+			if c.want == 200 {
+				browser.JSON("/change-password", testserver.Fields{"current_password": "password", "new_password": "a new long password"}).Want(204)
+				browser.Get("/sessions").Want(200, "This session")
+				identity, err := a.Vouch(t.Context(), c.id)
+				stored, _ := identity.MarshalBinary()
+				if err != nil || identity.UnmarshalBinary(stored) != nil || identity.User().ID != c.id {
+					t.Errorf("the Identity has the ID %q: %v", identity.User().ID, err)
+				}
+			}
+		}
+	})
+}
+
+func TestTheOldHashIsComparedExactly(t *testing.T) {
+	onEach(t, func(t *testing.T, b backend) {
+		db, q := b.connect(), sqlstore.SpringQueries(b.dialect)
+		springTables(t, db, "VARCHAR", map[sqlstore.Dialect]string{sqlstore.SQLite: "TEXT COLLATE NOCASE", sqlstore.PostgreSQL: "TEXT", sqlstore.MySQL: "TEXT COLLATE latin1_swedish_ci"}[b.dialect], "BOOLEAN")
+		own := q
+		own.UpdatePassword = "UPDATE users SET password = $1 WHERE username = $2 AND password = $3"
+		for _, q := range []sqlstore.Queries{q, b.spell(own)} {
+			users, err := sqlstore.NewTable(t.Context(), db, q)
+			must(t, err)
+			err = users.(auth.PasswordUpdater).UpdatePassword(t.Context(), auth.PasswordUpdate{UserID: "off", OldHash: "{noop}PASSWORD", NewHash: "{noop}x"})
+			if !errors.Is(err, auth.ErrConflict) {
+				t.Errorf("got %v", err)
+			}
+		}
+	})
+}
+
+func TestSpringGroups(t *testing.T) {
+	onEach(t, func(t *testing.T, b backend) {
+		db := b.connect()
+		springTables(t, db, "VARCHAR", "VARCHAR(200)", "BOOLEAN")
+		testdb.Exec(t, db, "CREATE TABLE group_members (username VARCHAR(50), group_id BIGINT)", "CREATE TABLE group_authorities (group_id BIGINT, authority VARCHAR(50))",
+			"INSERT INTO group_members VALUES ('bare', 1), ('ana', 1), ('ana', 2)", "INSERT INTO group_authorities VALUES (1, 'ROLE_ADMIN'), (2, 'ROLE_AUDIT')")
+		users, err := sqlstore.NewTable(t.Context(), db, sqlstore.SpringGroupQueries(b.dialect))
+		must(t, err)
+		for name, want := range map[string]string{"bare": "[ADMIN]", "ana": "[ADMIN AUDIT]", "off": "[USER]"} {
+			if account, err := users.UserByName(t.Context(), name); err != nil || fmt.Sprint(slices.Sorted(slices.Values(account.Roles))) != want {
+				t.Errorf("%s has %v: %v", name, account.Roles, err)
 			}
 		}
 	})

@@ -6,9 +6,7 @@ import (
 	"crypto/sha256"
 	"database/sql"
 	"encoding/hex"
-	"errors"
 	"fmt"
-	"iter"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -71,11 +69,11 @@ func (u *Users) find(ctx context.Context, query, key string) (a auth.Account, er
 	if !isText(key) {
 		return a, auth.ErrNoUser
 	}
-	err = eachRow(ctx, u.db, func(rows *sql.Rows) (err error) {
+	err = u.db.query(ctx, func(rows *sql.Rows) (err error) {
 		a, err = scanAccount(rows)
 		return err
 	}, query, key)
-	if err == nil && a.ID == "" {
+	if (err == nil && a.ID == "") || isOutsideCharset(err) {
 		err = auth.ErrNoUser
 	}
 	return a, err
@@ -100,59 +98,72 @@ func (u *Users) UserByID(ctx context.Context, id string) (auth.Account, error) {
 // UpdatePassword implements [auth.PasswordUpdater].
 func (u *Users) UpdatePassword(ctx context.Context, p auth.PasswordUpdate) error {
 	stamp, value := "$5", rand.Text()
-	if p.Rehash { // keep the stamp as scanAccount has been reporting it
-		stamp, value = "CASE WHEN stamp_for = $5 THEN stamp ELSE stamp || $5 END", fingerprint(p.OldHash)
+	if p.Rehash { // keep the stamp as userRow.account has been reporting it
+		stamp, value = "CASE WHEN stamp_for = $5 THEN stamp ELSE "+u.db.dialect.concat("stamp", "$5")+" END", fingerprint(p.OldHash)
 	}
-	return u.db.execOne(ctx, auth.ErrConflict,
-		"UPDATE latchkey_users SET password_hash = $3, stamp_for = $4, stamp = "+stamp+" WHERE id = $1 AND password_hash = $2",
-		p.UserID, p.OldHash, p.NewHash, fingerprint(p.NewHash), value)
+	if err := u.db.checkLength("hash", p.NewHash, maxMySQLText); err != nil {
+		return err
+	}
+	// The stamp is set first, because MySQL lets an assignment see those before it.
+	return u.db.updateOne(ctx, auth.ErrConflict, update{
+		table: "latchkey_users", set: "stamp = " + stamp + ", password_hash = $2, stamp_for = $4", where: "id = $1 AND password_hash = $3",
+		done: "id = $1 AND password_hash = $2", doneArgs: 2,
+	}, p.UserID, p.NewHash, p.OldHash, fingerprint(p.NewHash), value)
+}
+
+// change sets columns of the account whose ID is $1. The values are $2 and on.
+func (u *Users) change(ctx context.Context, id, set string, values ...any) error {
+	if !isText(id) {
+		return auth.ErrNoUser
+	}
+	err := u.db.updateOne(ctx, auth.ErrNoUser, update{table: "latchkey_users", set: set, where: "id = $1", done: "id = $1", doneArgs: 1}, append([]any{id}, values...)...)
+	return asAccountError(err)
+}
+
+// Rename changes an account's username in one step. Its ID, password and sessions stay. The name is
+// checked as by [Users.Create].
+func (u *Users) Rename(ctx context.Context, id, name string) error {
+	name, err := username.CleanNew(name)
+	if err != nil {
+		return invalidAccount(err.Error())
+	}
+	return u.change(ctx, id, "username = $2, username_key = $3", name, username.Key(name))
 }
 
 // SetDisabled disables or enables an account. Disabling ends its sessions for good.
 func (u *Users) SetDisabled(ctx context.Context, id string, disabled bool) error {
 	// The stamp also changes on the way back, in case it was disabled by hand.
-	return u.db.execOne(ctx, auth.ErrNoUser,
-		"UPDATE latchkey_users SET stamp = CASE WHEN disabled = $2 THEN stamp ELSE $3 END, disabled = $2 WHERE id = $1", id, disabled, rand.Text())
+	return u.change(ctx, id, "stamp = CASE WHEN disabled = $2 THEN stamp ELSE $3 END, disabled = $2", disabled, rand.Text())
 }
 
 // SetRoles replaces an account's roles. A role cannot be empty, hold a comma, or
 // start or end with a space.
 func (u *Users) SetRoles(ctx context.Context, id string, roles []string) error {
-	joined, err := joinRoles(roles)
+	joined, err := u.db.joinRoles(roles)
 	if err != nil {
 		return err
 	}
-	return u.db.execOne(ctx, auth.ErrNoUser, "UPDATE latchkey_users SET roles = $2 WHERE id = $1", id, joined)
+	return u.change(ctx, id, "roles = $2", joined)
 }
 
-func joinRoles(roles []string) (string, error) {
+func (d *database) joinRoles(roles []string) (string, error) {
 	for _, role := range roles {
 		if role == "" || role != strings.TrimSpace(role) || !isText(role) || strings.ContainsFunc(role, func(r rune) bool { return r == ',' || unicode.IsControl(r) }) {
 			return "", invalidAccount(fmt.Sprintf("the role %q is empty, or has a comma, a control character or space around it", role))
 		}
 	}
-	return strings.Join(roles, ","), nil
+	joined := strings.Join(roles, ",")
+	return joined, d.checkLength("list of roles", joined, maxMySQLText)
 }
 
 // Delete removes an account, which ends its sessions.
 func (u *Users) Delete(ctx context.Context, id string) error {
-	return u.db.execOne(ctx, auth.ErrNoUser, "DELETE FROM latchkey_users WHERE id = $1", id)
-}
-
-var errStopped = errors.New("stopped")
-
-// All yields every account, by name. It holds a connection until the loop ends.
-func (u *Users) All(ctx context.Context) iter.Seq2[auth.Account, error] {
-	return func(yield func(auth.Account, error) bool) {
-		err := eachRow(ctx, u.db, func(rows *sql.Rows) error {
-			a, err := scanAccount(rows)
-			if err == nil && !yield(a, nil) {
-				return errStopped
-			}
-			return err
-		}, selectUsers+"ORDER BY username_key")
-		if err != nil && !errors.Is(err, errStopped) {
-			yield(auth.Account{}, err)
-		}
+	if !isText(id) {
+		return auth.ErrNoUser
 	}
+	n, err := u.db.exec(ctx, "DELETE FROM latchkey_users WHERE id = $1", id)
+	if err == nil && n == 0 {
+		return auth.ErrNoUser
+	}
+	return err
 }

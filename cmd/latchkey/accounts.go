@@ -1,0 +1,95 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/session"
+	"github.com/latchkey-go/latchkey/store/sqlstore"
+)
+
+var accountCommands = []command{
+	{
+		name: "users rename", arguments: "--db DB OLD NEW", minArgs: 2, maxArgs: 2, summary: "Change a username, keeping the password and sessions",
+		examples: "latchkey users rename --db app.db ana ana@example.com",
+		define:   func(c *cli, flags *flag.FlagSet) func([]string) error { return c.onAccount(flags, (*cli).rename) },
+	},
+	{
+		name: "users roles", arguments: "--db DB [--none] NAME [ROLE...]", minArgs: 1, maxArgs: math.MaxInt, summary: "Replace a user's roles, or show them",
+		details:  "The roles given take the place of all that the user has. Without any, they are only shown.",
+		examples: "latchkey users roles --db app.db ana ADMIN USER\nlatchkey users roles --db app.db --none ana",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			none := flags.Bool("none", false, "take all roles away")
+			return c.onAccount(flags, func(c *cli, db *database, a auth.Account, roles []string) error {
+				return c.setRoles(db, a, roles, *none)
+			})
+		},
+	},
+	{
+		name: "users delete", arguments: "--db DB [--yes] NAME", minArgs: 1, maxArgs: 1, summary: "Delete a user and end their sessions",
+		details:  "It cannot be undone, so it asks first. Without a terminal, give --yes.",
+		examples: "latchkey users delete --db app.db ana",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			yes := flags.Bool("yes", false, "do not ask")
+			return c.onAccount(flags, func(c *cli, db *database, a auth.Account, _ []string) error { return c.deleteUser(db, a, *yes) })
+		},
+	},
+}
+
+// onAccount declares the flags for the stores, and calls act with the user whom the first argument names,
+// and the other arguments.
+func (c *cli) onAccount(flags *flag.FlagSet, act func(*cli, *database, auth.Account, []string) error) func([]string) error {
+	db := databaseFlag(flags).redisFlags(flags)
+	return func(args []string) error {
+		return db.with(c.ctx, func() error {
+			account, err := db.account(c.ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return act(c, db, account, args[1:])
+		})
+	}
+}
+
+func (c *cli) rename(db *database, account auth.Account, args []string) error {
+	err := db.users.Rename(c.ctx, account.ID, args[0])
+	if errors.Is(err, sqlstore.ErrUserExists) {
+		return fmt.Errorf("another user has the name %q, in some case or spelling", args[0])
+	} else if err == nil {
+		fmt.Fprintf(c.stdout, "Renamed %s to %s.\n", account.Username, strings.TrimSpace(args[0]))
+	}
+	return err
+}
+
+func (c *cli) setRoles(db *database, account auth.Account, args []string, none bool) error {
+	if none && len(args) > 0 {
+		return usageErrorf("give roles or --none, not both")
+	}
+	if none || len(args) > 0 {
+		account.Roles = nil
+		for _, arg := range args {
+			account.Roles = append(account.Roles, strings.Split(arg, ",")...)
+		}
+		if err := db.users.SetRoles(c.ctx, account.ID, account.Roles); err != nil {
+			return err
+		}
+	}
+	fmt.Fprintf(c.stdout, "%s has %s.\n", account.Username, cmp.Or(strings.Join(account.Roles, ", "), "no roles"))
+	return nil
+}
+
+func (c *cli) deleteUser(db *database, account auth.Account, yes bool) error {
+	if err := c.confirm(yes, fmt.Sprintf("Delete %q for good?", account.Username)); err != nil {
+		return err
+	}
+	if err := db.users.Delete(c.ctx, account.ID); err != nil {
+		return err
+	}
+	fmt.Fprintf(c.stdout, "Deleted %s.\n", account.Username)
+	return db.sessions.DeleteUser(c.ctx, account.ID, session.ID{})
+}

@@ -1,0 +1,105 @@
+package sqlstore
+
+import (
+	"cmp"
+	"errors"
+	"net"
+	"net/url"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// A Dialect is a kind of database.
+type Dialect string
+
+// The dialects. MySQL includes MariaDB.
+const (
+	SQLite     Dialect = "sqlite"
+	PostgreSQL Dialect = "postgresql"
+	MySQL      Dialect = "mysql"
+)
+
+// SQLiteDSN returns the name to open a file by, for modernc.org/sqlite or github.com/mattn/go-sqlite3. It
+// turns on write-ahead logging, so that reads do not wait for writes, and full syncing.
+func SQLiteDSN(path string) string {
+	return "file:" + (&url.URL{Path: filepath.ToSlash(filepath.Clean(path))}).EscapedPath() +
+		"?_pragma=busy_timeout(100)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate" +
+		"&_busy_timeout=100&_journal_mode=WAL&_synchronous=FULL" // the same, as mattn's driver spells it
+}
+
+// MySQLDSN turns a URL such as mysql://user:password@host:3306/database?tls=true into the name to open
+// it by, for github.com/go-sql-driver/mysql. The query holds that driver's parameters.
+func MySQLDSN(rawURL string) (string, error) {
+	u, err := url.Parse(rawURL)
+	if err != nil || (u.Scheme != "mysql" && u.Scheme != "mariadb") || u.Hostname() == "" || len(u.Path) < 2 { // err may quote the password
+		return "", errors.New("sqlstore: a MySQL URL looks like mysql://user:password@host:3306/database")
+	}
+	password, _ := u.User.Password()
+	dsn := u.User.Username() + ":" + password + "@tcp(" + net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "3306")) + ")/" + url.PathEscape(u.Path[1:])
+	if query := u.Query().Encode(); query != "" {
+		dsn += "?" + query
+	}
+	return dsn, nil
+}
+
+// This package writes its queries as for PostgreSQL, with $1, $2 and so on.
+
+var (
+	placeholder = regexp.MustCompile(`\$\d+`)
+	tableName   = regexp.MustCompile(`(FROM|JOIN|INTO|UPDATE) latchkey_`)
+)
+
+// A statement is a query as the database wants it.
+type statement struct {
+	text string
+	// order lists which argument each of MySQL's placeholders takes, as they cannot be numbered.
+	order []int
+}
+
+// translate rewrites the placeholders of query, and names schema, if there is one, before each table.
+func (d Dialect) translate(query, schema string) (s statement) {
+	if schema != "" {
+		query = tableName.ReplaceAllString(query, `$1 "`+schema+`".latchkey_`)
+	}
+	s.text = placeholder.ReplaceAllStringFunc(query, func(mark string) string {
+		switch d {
+		case SQLite: // to which $2 is a name, whose number depends on where it first appears
+			return "?" + mark[1:]
+		case MySQL:
+			n, _ := strconv.Atoi(mark[1:])
+			s.order = append(s.order, n-1)
+			return "?"
+		}
+		return mark
+	})
+	return s
+}
+
+func (s statement) arrange(args []any) []any {
+	if s.order == nil {
+		return args
+	}
+	arranged := make([]any, len(s.order))
+	for i, from := range s.order {
+		arranged[i] = args[from]
+	}
+	return arranged
+}
+
+func (d Dialect) concat(a, b string) string {
+	if d == MySQL {
+		return "CONCAT(" + a + ", " + b + ")"
+	}
+	return a + " || " + b
+}
+
+// placeholders returns "$first, …" for n arguments.
+func placeholders(first, n int) string {
+	marks := make([]string, n)
+	for i := range marks {
+		marks[i] = "$" + strconv.Itoa(first+i)
+	}
+	return strings.Join(marks, ", ")
+}
