@@ -144,7 +144,12 @@ func (a Account) stamp() [16]byte {
 	return [16]byte(sum[:16])
 }
 
+// hasStamp reports whether a session with that Stamp is bound to the account's present password.
 func (a Account) hasStamp(stamp string) bool {
-	own := a.stamp()
-	return string(own[:]) == stamp
+	_, current := a.sessionProof(stamp)
+	return current
+}
+
+func (a Account) hasHash(hash string) bool {
+	return strings.TrimRight(a.PasswordHash, " ") == strings.TrimRight(hash, " ")
 }

@@ -11,7 +11,8 @@
 // [net/http.Handler], so [net/http.ServeMux] works as well as chi.
 //
 // Your users come from a [UserStore]: write one, or take one from package
-// sqlstore. For flows of your own, such as sign-up or OAuth, see
+// sqlstore. Package email adds sign-up and password reset, and packages totp and passkey
+// add second factors. For flows of your own, such as OAuth, see
 // [Auth.Authenticate], [Auth.Vouch], [Auth.SignIn] and [Auth.HashPassword].
 package auth
 
@@ -22,6 +23,7 @@ import (
 	"github.com/alexedwards/scs/v2"
 
 	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
 	"github.com/latchkey-go/latchkey/auth/internal/throttle"
 	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/session"
@@ -32,18 +34,22 @@ import (
 // safe for concurrent use.
 type Auth struct {
 	// Auth only hands each call to the part whose job it is.
-	accounts  *accounts        // accounts.go: reads and writes the UserStore
-	sessions  *session.Manager // keeps the sessions
-	verifier  *verifier        // verify.go: checks a password
-	issuer    *issuer          // issue.go: issues sessions and tokens
-	callers   *callerResolver  // identify.go: works out who a request is from
-	passwords *passwords       // password.go: sets and changes passwords
-	control   *sessionControl  // sessions.go: lists and ends sessions
-	watcher   *watcher         // watch.go: ends long requests with their sessions
-	origins   originCheck      // origin.go: refuses cross-origin requests
-	site      *site            // paths.go: knows where the handlers are
-	forms     formReader       // form.go: reads and validates what is posted
-	responder *responder       // respond.go: answers with a page, a redirect or JSON
+	accounts   *accounts        // accounts.go: reads and writes the UserStore
+	sessions   *session.Manager // keeps the sessions
+	verifier   *verifier        // verify.go: checks a password
+	secondStep *secondStep      // second_step.go: checks a code
+	onceOnly   *onceOnly        // once.go: lets a form that works once be double-clicked
+	issuer     *issuer          // issue.go: issues sessions and tokens
+	callers    *callerResolver  // identify.go: works out who a request is from
+	passwords  *passwords       // password.go: sets and changes passwords
+	control    *sessionControl  // sessions.go: lists and ends sessions
+	watcher    *watcher         // watch.go: ends long requests with their sessions
+	origins    originCheck      // origin.go: refuses cross-origin requests
+	site       *site            // paths.go: knows where the handlers are
+	forms      formReader       // form.go: reads and validates what is posted
+	responder  *responder       // respond.go: answers with a page, a redirect or JSON
+
+	socket // host.go: what the opt-in packages use
 
 	// prefetch lets a store that holds both read a session and its account in one query.
 	prefetch  bool
@@ -87,20 +93,25 @@ func New(c Config) (*Auth, error) {
 		return nil, fmt.Errorf("auth: Config.Encoder %w", err)
 	}
 
-	events := &reporter{logger: c.Logger, onEvent: c.OnEvent, addresses: addresses}
-	guesses := newThrottle(c.Throttle, c.Session.Store, a.sessions.StoreTimeout())
-	devices := deviceCookie{a.sessions.SCS().Cookie.Name + "-device", c.Throttle.KnownBrowserFor}
+	events := &reporter{logger: c.Logger, onEvent: c.OnEvent, addresses: addresses, addOns: &a.site.addOns}
+	counters, cookie := chooseCounters(c), a.sessions.SCS().Cookie.Name
+	guesses := newThrottle(c.Throttle, counters, a.sessions.StoreTimeout())
+	devices := deviceCookie{cookie + "-device", c.Throttle.KnownBrowserFor}
 	a.accounts = newAccounts(c.Users, a.sessions.StoreTimeout(), c.RecheckInterval)
 	a.prefetch = c.Session.Store != nil && !a.accounts.inMemory && c.RecheckInterval == 0
 	a.verifier = &verifier{
 		origins: a.origins, addresses: addresses, accounts: a.accounts, throttle: guesses, hashes: hashes, events: events,
 		devices: devices, repeats: throttle.NewRepeats[failure](c.Throttle.repeatWindow()), rehash: !c.DisableRehash && a.accounts.updater != nil,
 	}
+	a.secondStep = &secondStep{
+		addOns: &a.site.addOns, store: chooseFactors(c), origins: a.origins, accounts: a.accounts, throttle: guesses, events: events,
+	}
+	a.onceOnly = &onceOnly{store: chooseOneTime(c), timeout: a.sessions.StoreTimeout(), cookieNames: []string{cookie, cookie + "-guest"}, logger: c.Logger}
 	a.issuer = &issuer{
 		origins: a.origins, sessions: a.sessions, addresses: addresses, throttle: guesses, devices: devices, events: events,
-		maxSessions: c.MaxSessions,
+		secondStep: a.secondStep, pending: pendingSignIns{a.sessions.SCS()}, maxSessions: c.MaxSessions,
 	}
-	a.callers = &callerResolver{site: a.site, origins: a.origins, accounts: a.accounts, sessions: a.sessions, events: events}
+	a.callers = &callerResolver{site: a.site, origins: a.origins, accounts: a.accounts, sessions: a.sessions, secondStep: a.secondStep, events: events}
 	if c.Basic {
 		a.callers.basic = &basicAuth{verifier: a.verifier, issuer: a.issuer, cache: newBasicCache(), maxWait: c.Hashing.MaxWait}
 	}
@@ -109,6 +120,10 @@ func New(c Config) (*Auth, error) {
 	a.passwords = &passwords{
 		policy: c.Policy, hashes: hashes, accounts: a.accounts, sessions: a.sessions, verifier: a.verifier, issuer: a.issuer, events: events,
 	}
+	a.socket = plug.NewSocket(&host{a: a, counters: counters, settings: plug.Settings{
+		AppName: c.AppName, Prefix: a.site.prefix.Fixed(), LoginPath: c.Paths.Login, RecoveryCodesPath: c.Paths.RecoveryCodes,
+		InsecureCookie: c.Session.InsecureCookie,
+	}})
 	return a, nil
 }
 

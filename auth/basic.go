@@ -58,6 +58,9 @@ func (b *basicAuth) signIn(r *http.Request, state *requestState, c credentials) 
 		return nil
 	}
 	err := b.exchange(r, state, c)
+	if errors.Is(err, ErrSecondFactorRequired) { // the request goes on without them all the same
+		state.basicRefused, err = true, ErrInvalidCredentials
+	}
 	wrong, overLimit := errors.Is(err, ErrInvalidCredentials), errors.Is(err, ErrThrottled) || errors.Is(err, ErrBusy)
 	switch {
 	case signedIn && wrong:
@@ -105,6 +108,11 @@ func (b *basicAuth) exchange(r *http.Request, state *requestState, c credentials
 		entry.password, entry.verifiedAt = b.cache.digest(c.password), time.Now()
 	}
 
+	// Asked on every request, as a session that is resumed or kept does not pass through the issuer.
+	if err := b.issuer.checkFactor(r, identityOf(account, MethodBasic)); err != nil {
+		b.cache.put(client, entry)
+		return err
+	}
 	if cookieUser == nil || cookieUser.user.ID != account.ID { // otherwise the cookie's session will do
 		if err := b.resumeOrStart(r, state, account, ticket); err != nil {
 			return err
@@ -112,7 +120,7 @@ func (b *basicAuth) exchange(r *http.Request, state *requestState, c credentials
 		entry.session = state.session.Record().ID
 	}
 	b.cache.put(client, entry)
-	state.principal.Store(&principal{account.User, entry.verifiedAt})
+	state.principal.Store(&principal{user: account.User, authenticatedAt: entry.verifiedAt})
 	return nil
 }
 

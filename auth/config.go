@@ -36,6 +36,14 @@ type Config struct {
 	// Basic lets clients sign in with HTTP Basic on any request.
 	Basic bool
 
+	// OneTime keeps mailed links and used challenges, for packages email and passkey. The default is Users
+	// or else Session.Store, if that is a [OneTimeStore], as sqlstore's and redisstore's are; and memory
+	// if sessions are in memory.
+	OneTime OneTimeStore
+	// Factors keeps second factors, for packages totp and passkey. The default is Users, if that is a
+	// [MemoryUsers] or a [FactorStore], as sqlstore's own is.
+	Factors FactorStore
+
 	// Encoder hashes and verifies passwords. The default is [passwordenc.Recommended].
 	Encoder passwordenc.Encoder
 	// DisableRehash leaves old hashes as they are at sign-in.

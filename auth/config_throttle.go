@@ -6,13 +6,13 @@ import (
 	"time"
 
 	"github.com/latchkey-go/latchkey/auth/internal/throttle"
-	"github.com/latchkey-go/latchkey/session"
 )
 
 // Throttle limits failed password checks. Past a limit the answer is
 // [ErrThrottled], whether or not the password is right. An IPv6 address counts as
 // its /64. One wrong password that is repeated at one name from one address counts
 // once on each server. A new password, or [Auth.Unlock], clears an account's failures.
+// Wrong codes are counted apart, in the same store, and only a right code or Unlock clears them.
 type Throttle struct {
 	// AccountAndAddress limits one account from one address. The default is 10 in
 	// 15 minutes. The right password clears it.
@@ -94,7 +94,18 @@ func (t Throttle) repeatWindow() time.Duration {
 	return t.AccountAndAddress.Window
 }
 
-func newThrottle(t Throttle, sessions session.Store, timeout time.Duration) *throttle.Throttle {
+// chooseCounters applies the default of Throttle.Store.
+func chooseCounters(c Config) throttle.Store {
+	if c.Throttle.Store != nil {
+		return counterAdapter{c.Throttle.Store}
+	}
+	if shared, ok := c.Session.Store.(CounterStore); ok {
+		return counterAdapter{shared}
+	}
+	return throttle.NewMemoryStore()
+}
+
+func newThrottle(t Throttle, counters throttle.Store, timeout time.Duration) *throttle.Throttle {
 	c := throttle.Config{
 		NameAndAddress: throttle.Limit(t.AccountAndAddress), Name: throttle.Limit(t.Account), Address: throttle.Limit(t.Address),
 		KnownFor: t.KnownAddressFor, Timeout: timeout,
@@ -102,15 +113,8 @@ func newThrottle(t Throttle, sessions session.Store, timeout time.Duration) *thr
 	if !t.DisableKnownBrowsers {
 		c.DeviceFor = t.KnownBrowserFor
 	}
-	shared, isShared := sessions.(CounterStore)
-	switch {
-	case t.InsecureDisable:
-	case t.Store != nil:
-		c.Store = counterAdapter{t.Store}
-	case isShared:
-		c.Store = counterAdapter{shared}
-	default:
-		c.Store = throttle.NewMemoryStore()
+	if !t.InsecureDisable {
+		c.Store = counters
 	}
 	return throttle.New(c)
 }

@@ -14,6 +14,8 @@ import (
 type principal struct {
 	user            User
 	authenticatedAt time.Time
+	proof           proof
+	fromTest        bool // put in by WithUser
 }
 
 // A requestState is what Middleware knows of a request. It is also the request's context, which
@@ -27,6 +29,8 @@ type requestState struct {
 	bearer     bool                      // signed in by a Bearer token
 	// basicDeferred is set if Basic credentials were left unchecked, as the path is the token handler's.
 	basicDeferred bool
+	// basicRefused is set if Basic credentials were right, and the account needs a second factor.
+	basicRefused bool
 
 	// Room for what a signed-in request would otherwise allocate separately.
 	principalSpace    principal
@@ -56,6 +60,13 @@ func (s *requestState) user() (User, error) {
 	return User{}, ErrNotSignedIn
 }
 
+// isSessionOf reports whether the request's session still holds for account, which has been read since the
+// middleware looked.
+func (s *requestState) isSessionOf(account Account) bool {
+	p, record := s.principal.Load(), s.session.Record()
+	return p != nil && p.user.ID == account.ID && !account.Disabled && (p.fromTest || account.hasStamp(record.Stamp))
+}
+
 var errNoMiddleware = errors.New("auth: the request did not pass through this Auth's Middleware; add r.Use(a.Middleware) before the routes")
 
 // state is stateFrom for a request that the app hands in, which may have missed a's Middleware.
@@ -80,6 +91,6 @@ func UserFrom(ctx context.Context) (User, bool) {
 // tests of an app: [UserFrom], the middleware and every guard accept it.
 func WithUser(ctx context.Context, user User) context.Context {
 	s := &requestState{Context: ctx}
-	s.principal.Store(&principal{user, time.Now()})
+	s.principal.Store(&principal{user: user, authenticatedAt: time.Now(), proof: proofFull, fromTest: true})
 	return s
 }

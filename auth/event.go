@@ -22,12 +22,14 @@ type Event struct {
 	User   User
 	Method Method
 	Reason Reason
+	// Factor names the second factor that was given, added or removed.
+	Factor string
 	// Session is the one that began or ended. It is zero when several ended.
 	Session session.ID
 	// Address and UserAgent are the client's. UserAgent is cut to 256 bytes.
 	Address   netip.Addr
 	UserAgent string
-	// Err is what is wrong with an unreadable hash, or why a rehash was not stored.
+	// Err is what is wrong with an unreadable hash, or why a rehash was not stored or a mail not sent.
 	Err error
 }
 
@@ -38,12 +40,17 @@ type EventKind string
 const (
 	EventSignIn          EventKind = "sign_in"  // a session or token was issued
 	EventSignOut         EventKind = "sign_out" // the caller ended their own session
-	EventFailure         EventKind = "failure"  // a password check failed, for Reason
+	EventFailure         EventKind = "failure"  // a password, code or passkey was refused, for Reason
 	EventThrottled       EventKind = "throttled"
 	EventBusy            EventKind = "busy" // there was no room to hash
 	EventRehash          EventKind = "rehash"
 	EventPasswordChanged EventKind = "password_changed"
 	EventRevoked         EventKind = "revoked" // sessions were ended, for Reason
+
+	// EventSecondFactorRequired follows a first step that leaves a sign-in pending.
+	EventSecondFactorRequired EventKind = "second_factor_required"
+	EventFactorAdded          EventKind = "factor_added"
+	EventFactorRemoved        EventKind = "factor_removed"
 )
 
 // A Method is the way in which a password, or a user, was presented.
@@ -58,6 +65,8 @@ const (
 	MethodChangePassword Method = "change_password"
 	MethodCall           Method = "call" // Authenticate or SetPassword
 	MethodVouch          Method = "vouch"
+	MethodPasskey        Method = "passkey" // by itself, with no password
+	MethodEnrol          Method = "enrol"   // a first factor was added, which renews the session
 )
 
 // A Reason is the real cause of a failure or a revocation. Clients are not told it.
@@ -73,23 +82,28 @@ const (
 	ReasonPasswordChanged Reason = "password_changed"
 	ReasonRequested       Reason = "requested" // by the user or an operator
 	ReasonSessionCap      Reason = "session_cap"
+	ReasonWrongCode       Reason = "wrong_code"
+	ReasonFactorChanged   Reason = "factor_changed"
 )
 
-// A reporter sends each Event to the log and to Config.OnEvent.
+// A reporter sends each Event to the log, to Config.OnEvent and to the opt-in packages that listen.
 type reporter struct {
 	logger    *slog.Logger
 	onEvent   func(context.Context, Event) // may be nil
 	addresses *web.Addresses
+	addOns    *addOns
 }
 
 // reportRequest is report with the client's address and user agent filled in.
 func (rep *reporter) reportRequest(r *http.Request, e Event) {
 	agent := r.UserAgent()
 	e.Address, e.UserAgent = rep.addresses.Of(r), agent[:min(len(agent), 256)]
-	rep.report(r.Context(), e)
+	rep.send(r.Context(), r, e)
 }
 
-func (rep *reporter) report(ctx context.Context, e Event) {
+func (rep *reporter) report(ctx context.Context, e Event) { rep.send(ctx, nil, e) }
+
+func (rep *reporter) send(ctx context.Context, r *http.Request, e Event) {
 	e.Time = time.Now()
 	attrs := make([]slog.Attr, 0, 8)
 	add := func(key, value string, applies bool) {
@@ -100,6 +114,7 @@ func (rep *reporter) report(ctx context.Context, e Event) {
 	add("event", string(e.Kind), true)
 	add("method", string(e.Method), true)
 	add("reason", string(e.Reason), true)
+	add("factor", e.Factor, true)
 	add("user_id", e.User.ID, true)
 	add("username", e.User.Username, true)
 	add("address", e.Address.String(), e.Address.IsValid())
@@ -113,6 +128,9 @@ func (rep *reporter) report(ctx context.Context, e Event) {
 		level = slog.LevelWarn
 	}
 	rep.logger.LogAttrs(ctx, level, "auth", attrs...)
+	for _, listen := range rep.addOns.get().listeners {
+		listen(ctx, r, e)
+	}
 	if rep.onEvent != nil {
 		rep.onEvent(context.WithoutCancel(ctx), e)
 	}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/session"
 )
 
@@ -35,12 +37,21 @@ func (a *Auth) RequireRole(role string, others ...string) func(http.Handler) htt
 }
 
 // RequireRecent is [Auth.Require] for sensitive routes. If the user last proved who they
-// are more than maxAge ago, by password or by [Auth.Vouch], a browser is asked for the
-// password and then comes back. Other clients get 403 with the code "confirmation_required".
+// are more than maxAge ago, by password, by a second factor or by [Auth.Vouch], a browser is asked
+// again and then comes back. Other clients get 403 with the code "confirmation_required".
 func (a *Auth) RequireRecent(maxAge time.Duration) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
-		return a.guard(next, a.Error, func(r *http.Request, state *requestState) error { return a.callers.checkRecent(r, state, maxAge) })
+		return a.guard(next, a.Error, func(r *http.Request, state *requestState) error {
+			return a.callers.checkRecent(r, state, maxAge, plug.NeedAnyProof)
+		})
 	}
+}
+
+// RequireSecondFactor is [Auth.Require] for users who have a second factor, and have shown it in this
+// session. A browser without one is sent to enrol, and then comes back. Other clients get 403 with the
+// code "enrolment_required". It looks the user's factors up on every request.
+func (a *Auth) RequireSecondFactor(next http.Handler) http.Handler {
+	return a.guard(next, a.Error, a.callers.checkSecondFactor)
 }
 
 // Passive marks a route as not counting as activity, so that a page which polls it does not keep
@@ -58,7 +69,8 @@ func (a *Auth) Passive(next http.Handler) http.Handler {
 //
 // It lets anyone through to the Login, Logout, Token and ConfirmPassword of [Config.Paths],
 // whatever the router has there, and to the logo and stylesheet of [Config.Look].
-// Without those nobody could sign in or out.
+// Without those nobody could sign in or out. The mounted routes of opt-in packages are let
+// through too; each does its own guarding.
 func (a *Auth) ExceptSignIn(guard func(http.Handler) http.Handler) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
 		guarded := guard(next)
@@ -86,7 +98,9 @@ func (a *Auth) guard(next http.Handler, refuse func(http.ResponseWriter, *http.R
 			err = a.callers.identifyByBasic(r, state)
 		}
 		if err == nil && state.principal.Load() == nil {
-			err = ErrNotSignedIn
+			if err = ErrNotSignedIn; state.basicRefused && !web.IsBrowser(r) {
+				err = errBasicRefused
+			}
 		} else if err == nil && allow != nil {
 			err = allow(r, state)
 		}

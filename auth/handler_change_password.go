@@ -51,7 +51,7 @@ func (h changePasswordHandler) post(w http.ResponseWriter, r *http.Request, stat
 		err = h.repeats.resolve(r, state, MethodChangePassword, fields.Get("new_password"), err)
 	}
 	if err == nil {
-		succeed(w, r, h.site.formAction(r)+"?changed")
+		web.Succeed(w, r, h.site.formAction(r)+"?changed")
 		return
 	}
 	data := Page{Username: user.Username}

@@ -11,7 +11,8 @@ import (
 )
 
 // LoginHandler shows the login page, and takes username, password, next and
-// remember as a form (303 to next) or as JSON (200).
+// remember as a form (303 to next) or as JSON (200). For an account with a second factor, a form
+// gets 303 to Paths.Code, and JSON gets 401 "second_factor_required" and a cookie for that path.
 func (a *Auth) LoginHandler() http.Handler {
 	h := loginHandler{a.responder, a.forms, a.origins, a.verifier, a.issuer}
 	return a.endpoint(a.site.paths.Login, h.get, h.post)
@@ -35,8 +36,13 @@ func (h loginHandler) get(w http.ResponseWriter, r *http.Request, state *request
 	if user, err := state.user(); err == nil {
 		data.SignedInAs = cmp.Or(user.Username, user.ID)
 	}
-	if query.Has("signed_out") {
-		data.Notice = h.pages.text(r, "signed_out_notice")
+	for _, flag := range []string{"signed_out", "password_reset"} {
+		if query.Has(flag) {
+			data.Notice = h.pages.text(r, flag+"_notice")
+		}
+	}
+	if query.Has("expired") {
+		data.Error = h.pages.message(r, errSignInExpired)
 	}
 	if query.Has("cookie_check") { // post has sent the browser here
 		if data.SignedInAs != "" {
@@ -60,22 +66,48 @@ func (h loginHandler) post(w http.ResponseWriter, r *http.Request, state *reques
 	data.PostsToItself = true
 	var user User
 	if err == nil {
-		user, err = h.signIn(r, state, fields, SignInOptions{Remember: data.Remember})
+		user, err = h.signIn(r, state, fields, SignInOptions{Remember: data.Remember, Next: data.Next})
 	}
-	next := cmp.Or(data.Next, h.site.links(r).Home)
-	switch {
-	case err != nil:
+	if err != nil {
 		h.writeErrorOnPage(w, r, err, page.Login, data)
+		return
+	}
+	h.signedIn(w, r, h.origins, user, data.Next)
+}
+
+// postPasskey is post for a passkey. find says whose it is, and how to verify it.
+func (h loginHandler) postPasskey(w http.ResponseWriter, r *http.Request, find func(url.Values) (userID string, verify func() error, err error)) {
+	fields, err := readFields(w, r)
+	data := loginPage(r, fields)
+	data.Action = h.site.links(r).Login
+	var id Identity
+	if err == nil {
+		var userID string
+		var verify func() error
+		if userID, verify, err = find(fields); err == nil {
+			id, err = h.verifier.checkPasskey(r, userID, verify)
+		}
+	}
+	if err == nil {
+		_, err = h.issuer.startSession(r, stateFrom(r.Context()), id, SignInOptions{Remember: data.Remember})
+	}
+	if err != nil {
+		h.writeErrorOnPage(w, r, err, page.Login, data)
+		return
+	}
+	h.signedIn(w, r, h.origins, id.user, data.Next)
+}
+
+// signedIn answers a request that has just been given a session.
+func (p *responder) signedIn(w http.ResponseWriter, r *http.Request, origins originCheck, user User, next string) {
+	next = cmp.Or(next, p.site.links(r).Home)
+	switch {
 	case web.WantsJSON(r):
-		writeJSON(w, http.StatusOK, loginBody{user.Username, append([]string{}, user.Roles...), next})
-	case h.origins.MayDropCookie(r):
+		web.WriteJSON(w, http.StatusOK, loginBody{user.Username, append([]string{}, user.Roles...), next})
+	case origins.MayDropCookie(r):
 		// Go by way of the login page, which can see whether the browser kept the cookie. If it did
 		// not, the person is told why, and is not just asked to sign in again.
-		check := web.WithNext(h.site.formAction(r), next)
-		if !strings.Contains(check, "?") {
-			check += "?"
-		}
-		web.Redirect(w, r, check+"&cookie_check")
+		web.Redirect(w, r, web.WithFlag(web.WithNext(p.site.loginPage(r), next), "cookie_check"))
 	default:
 		web.Redirect(w, r, next)
 	}

@@ -1,6 +1,10 @@
 package auth
 
-import "net/http"
+import (
+	"net/http"
+
+	"github.com/latchkey-go/latchkey/auth/internal/web"
+)
 
 // LogoutHandler takes a POST, with no fields, and ends the caller's session or
 // token. A form gets 303 to the login page, and anything else 204.
@@ -10,6 +14,6 @@ func (a *Auth) LogoutHandler() http.Handler {
 			a.Error(w, r, err)
 			return
 		}
-		succeed(w, r, a.site.links(r).Login+"?signed_out")
+		web.Succeed(w, r, a.site.links(r).Login+"?signed_out")
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/latchkey-go/latchkey/auth/internal/page"
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
 	"github.com/latchkey-go/latchkey/auth/internal/web"
 	"github.com/latchkey-go/latchkey/session"
 )
@@ -42,7 +43,7 @@ func (h sessionsHandler) get(w http.ResponseWriter, r *http.Request, state *requ
 	case err != nil:
 		h.writeError(w, r, err)
 	case !web.ExpectsPage(r):
-		writeJSON(w, http.StatusOK, sessionsBody{data.Sessions})
+		web.WriteJSON(w, http.StatusOK, sessionsBody{data.Sessions})
 	default:
 		if r.URL.Query().Has("ended") {
 			data.Notice = h.pages.text(r, "ended_notice")
@@ -61,7 +62,7 @@ func (h sessionsHandler) post(w http.ResponseWriter, r *http.Request, state *req
 	case err != nil:
 		h.writeError(w, r, err)
 	default:
-		succeed(w, r, h.site.formAction(r)+"?ended")
+		web.Succeed(w, r, h.site.formAction(r)+"?ended")
 	}
 }
 
@@ -82,7 +83,7 @@ func (h sessionsHandler) end(w http.ResponseWriter, r *http.Request, state *requ
 	if !others && id == state.session.Record().ID {
 		return h.control.signOut(r, state)
 	}
-	if err := h.callers.checkRecent(r, state, confirmToEndWithin); err != nil {
+	if err := h.callers.checkRecent(r, state, confirmToEndWithin, plug.NeedAnyProof); err != nil {
 		return err
 	}
 	if others {

@@ -2,15 +2,19 @@ package auth
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"time"
+
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 )
 
 // TokenHandler takes a POST of username and password, and answers with a Bearer
-// token as access_token, token_type and expires_in. It sets no cookie, ignores Basic
+// token as access_token, token_type and expires_in. An account with a second factor
+// must send code too. It sets no cookie, ignores Basic
 // credentials, which OAuth clients send to name themselves, and always answers in JSON.
 func (a *Auth) TokenHandler() http.Handler {
-	h := tokenHandler{a.responder, a.forms, a.verifier, a.issuer}
+	h := tokenHandler{a.responder, a.forms, a.verifier, a.secondStep, a.issuer}
 	endpoint := a.endpoint(a.site.paths.Token, nil, h.post)
 	a.site.servesToken.Store(true)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -23,9 +27,10 @@ type tokenHandlerKey struct{}
 
 type tokenHandler struct {
 	*responder
-	forms    formReader
-	verifier *verifier
-	issuer   *issuer
+	forms      formReader
+	verifier   *verifier
+	secondStep *secondStep
+	issuer     *issuer
 }
 
 type tokenBody struct {
@@ -40,7 +45,7 @@ func (h tokenHandler) post(w http.ResponseWriter, r *http.Request, _ *requestSta
 		h.writeErrorJSON(w, r, err)
 		return
 	}
-	writeJSON(w, http.StatusOK, body)
+	web.WriteJSON(w, http.StatusOK, body)
 }
 
 func (h tokenHandler) issue(w http.ResponseWriter, r *http.Request) (tokenBody, error) {
@@ -57,5 +62,10 @@ func (h tokenHandler) issue(w http.ResponseWriter, r *http.Request) (tokenBody, 
 		return tokenBody{}, err
 	}
 	token, lifetime, err := h.issuer.issueToken(r, id)
+	if errors.Is(err, ErrSecondFactorRequired) && fields.Get("code") != "" {
+		if id, err = h.secondStep.complete(r, id, fields.Get("code")); err == nil {
+			token, lifetime, err = h.issuer.issueToken(r, id)
+		}
+	}
 	return tokenBody{token, "Bearer", int(lifetime / time.Second)}, err
 }

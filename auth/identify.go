@@ -1,22 +1,25 @@
 package auth
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"time"
 
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
 	"github.com/latchkey-go/latchkey/internal/username"
 	"github.com/latchkey-go/latchkey/session"
 )
 
 // A callerResolver works out who a request is from.
 type callerResolver struct {
-	site     *site
-	origins  originCheck
-	accounts *accounts
-	sessions *session.Manager
-	basic    *basicAuth // nil unless Config.Basic
-	events   *reporter
+	site       *site
+	origins    originCheck
+	accounts   *accounts
+	sessions   *session.Manager
+	secondStep *secondStep
+	basic      *basicAuth // nil unless Config.Basic
+	events     *reporter
 }
 
 // identify sets the principal of state, from its session or from Basic credentials. It leaves an
@@ -58,6 +61,7 @@ func (res *callerResolver) identifyByBasic(r *http.Request, state *requestState)
 // Otherwise it ends the session.
 func (res *callerResolver) checkSession(r *http.Request, state *requestState, record *session.Record) error {
 	account, err := res.accounts.forSession(state, record.UserID, record.Stamp)
+	proof, current := account.sessionProof(record.Stamp)
 	var reason Reason
 	switch {
 	case errors.Is(err, ErrNoUser):
@@ -66,10 +70,10 @@ func (res *callerResolver) checkSession(r *http.Request, state *requestState, re
 		return err
 	case account.Disabled:
 		reason = ReasonDisabled
-	case !account.hasStamp(record.Stamp):
+	case !current:
 		reason = ReasonPasswordChanged
 	default:
-		state.principalSpace, state.bearer = principal{account.User, record.Created}, record.Bearer
+		state.principalSpace, state.bearer = principal{user: account.User, authenticatedAt: record.Created, proof: proof}, record.Bearer
 		state.principal.Store(&state.principalSpace)
 		return nil
 	}
@@ -81,10 +85,16 @@ func (res *callerResolver) checkSession(r *http.Request, state *requestState, re
 	return nil
 }
 
-// checkRecent refuses a signed-in user who last proved who they are more than maxAge ago.
-func (res *callerResolver) checkRecent(r *http.Request, state *requestState, maxAge time.Duration) error {
+// checkRecent refuses a signed-in user who last proved who they are more than maxAge ago, or by less than need.
+func (res *callerResolver) checkRecent(r *http.Request, state *requestState, maxAge time.Duration, need plug.Need) error {
 	before := state.principal.Load()
-	if time.Since(before.authenticatedAt) <= maxAge {
+	recent := time.Since(before.authenticatedAt) <= maxAge
+	if need == plug.NeedFullProof && (!recent || before.proof != proofFull) {
+		if enrolled, err := res.secondStep.isEnrolled(r.Context(), before.user.ID); err != nil || enrolled {
+			return cmp.Or(err, error(errFactorConfirmationRequired))
+		}
+	}
+	if recent && (need == plug.NeedAnyProof || before.proof != proofCodeAgain) {
 		return nil
 	}
 	// A client that sends Basic beside its cookie has given the password already.
@@ -96,5 +106,31 @@ func (res *callerResolver) checkRecent(r *http.Request, state *requestState, max
 			return nil
 		}
 	}
-	return errConfirmationRequired
+	refusal := errConfirmationRequired
+	if need == plug.NeedPassword && before.proof.hasFactor() {
+		refusal.need = needsPassword
+	}
+	return refusal
 }
+
+// checkSecondFactor refuses a signed-in user who has no second factor, or whose session has not shown it.
+func (res *callerResolver) checkSecondFactor(r *http.Request, state *requestState) error {
+	p := state.principal.Load()
+	if p.fromTest {
+		return nil
+	}
+	if !res.secondStep.isOn() {
+		return errNoFactors
+	}
+	switch enrolled, err := res.secondStep.isEnrolled(r.Context(), p.user.ID); {
+	case err != nil:
+		return err
+	case !enrolled:
+		return errEnrolmentRequired
+	case !p.proof.hasFactor():
+		return errFactorConfirmationRequired
+	}
+	return nil
+}
+
+var errNoFactors = errors.New("auth: RequireSecondFactor is used, and there is no factor to enrol in; set up package totp or passkey")

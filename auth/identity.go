@@ -13,7 +13,7 @@ import (
 const identityLifetime = 10 * time.Minute
 
 // An Identity is an account whose owner has been recognised but has no session yet. A
-// step of your own, such as a second factor, fits between getting one and passing it to
+// step of your own, such as accepting terms, fits between getting one and passing it to
 // [Auth.SignIn] or [Auth.IssueToken]. It is good for ten minutes, and a session made from
 // it ends at once if the password has changed in between.
 type Identity struct {
@@ -21,10 +21,14 @@ type Identity struct {
 	stamp  [16]byte
 	method Method
 	at     time.Time
+	proof  proof
+	factor string // the name of the one that was given
+	// vouched is set if no password was checked, although the method is not MethodVouch.
+	vouched bool
 }
 
 func identityOf(account Account, method Method) Identity {
-	return Identity{account.User, account.stamp(), method, time.Now()}
+	return Identity{user: account.User, stamp: account.stamp(), method: method, at: time.Now()}
 }
 
 // User returns whose identity it is.
@@ -54,6 +58,8 @@ type storedIdentity struct {
 	Stamp   []byte    `json:"stamp"`
 	Method  Method    `json:"method"`
 	At      time.Time `json:"at"`
+	Proof   proof     `json:"proof,omitempty"`
+	Factor  string    `json:"factor,omitempty"`
 	// BinaryID replaces User.ID if that is not UTF-8, which a JSON string cannot hold.
 	BinaryID []byte `json:"binary_id,omitempty"`
 }
@@ -61,7 +67,7 @@ type storedIdentity struct {
 // MarshalBinary lets an Identity wait in the session for the next request. Keep the
 // result on the server: it is as good as the password until it expires.
 func (i Identity) MarshalBinary() ([]byte, error) {
-	s := storedIdentity{Version: identityVersion, User: i.user, Stamp: i.stamp[:], Method: i.method, At: i.at}
+	s := storedIdentity{Version: identityVersion, User: i.user, Stamp: i.stamp[:], Method: i.method, At: i.at, Proof: i.proof, Factor: i.factor}
 	if !utf8.ValidString(i.user.ID) {
 		s.BinaryID = []byte(i.user.ID)
 	}
@@ -76,6 +82,6 @@ func (i *Identity) UnmarshalBinary(data []byte) error {
 		return errSignInExpired
 	}
 	s.User.ID = cmp.Or(string(s.BinaryID), s.User.ID)
-	*i = Identity{s.User, [16]byte(s.Stamp), s.Method, s.At}
+	*i = Identity{user: s.User, stamp: [16]byte(s.Stamp), method: s.Method, at: s.At, proof: s.Proof, factor: s.Factor}
 	return nil
 }

@@ -1,6 +1,8 @@
 package auth
 
 import (
+	"cmp"
+	"errors"
 	"net/http"
 	"time"
 
@@ -17,10 +19,13 @@ type issuer struct {
 	throttle    *throttle.Throttle
 	devices     deviceCookie
 	events      *reporter
+	secondStep  *secondStep
+	pending     pendingSignIns
 	maxSessions int
 }
 
-// startSession signs the request in as id, in place of any session that it had.
+// startSession signs the request in as id, in place of any session that it had. If a second factor is
+// needed first, it leaves a pending sign-in and returns ErrSecondFactorRequired.
 func (i *issuer) startSession(r *http.Request, state *requestState, id Identity, options SignInOptions) (ticket session.Ticket, err error) {
 	if id.method != MethodBasic { // which does not depend on the cookie
 		if err := i.origins.checkCookie(r); err != nil {
@@ -34,14 +39,51 @@ func (i *issuer) startSession(r *http.Request, state *requestState, id Identity,
 				return session.ID{}, err
 			}
 		}
+		if i.secondStep.isOn() {
+			i.pending.drop(r)
+		}
 		if ticket, err = state.session.Start(login); err != nil {
 			return session.ID{}, err
 		}
 		record := state.session.Record()
-		state.principal.Store(&principal{id.user, record.Created})
+		state.principal.Store(&principal{user: id.user, authenticatedAt: record.Created, proof: id.proof})
 		return record.ID, nil
 	})
+	if err != nil && state.session.Record().UserID == "" { // issue may have ended the session that it made
+		state.principal.Store(nil)
+	}
+	if errors.Is(err, ErrSecondFactorRequired) && id.method != MethodBasic {
+		if err := i.pending.put(r, pendingSignIn{id, options}); err != nil {
+			return session.Ticket{}, err
+		}
+		i.events.reportRequest(r, Event{Kind: EventSecondFactorRequired, Method: id.method, User: id.user})
+	}
 	return ticket, err
+}
+
+// signInOnce starts the session that check earns by spending code. After a double click, both requests
+// get that one session.
+func (i *issuer) signInOnce(r *http.Request, once *onceOnly, code string, check func() (pendingSignIn, error)) (p pendingSignIn, err error) {
+	state := stateFrom(r.Context())
+	result, repeated, err := once.do(r, code, func() (result []byte, err error) {
+		if p, err = check(); err != nil {
+			return nil, err
+		}
+		return p.marshal()
+	})
+	if err == nil && repeated {
+		p, err = unmarshalPending(result)
+	}
+	if err == nil && repeated && state.session.Record().ID == (session.ID{}) {
+		// The first request has replaced the cookie's session. If its own has ended, it stays ended.
+		if _, err = state.session.StartedBy(string(p.Identity.method)); errors.Is(err, session.ErrNotFound) {
+			err = errSignInExpired
+		}
+	}
+	if err == nil {
+		_, err = i.startSession(r, state, p.Identity, p.Options)
+	}
+	return p, err
 }
 
 // formName is what a repeat of the request is recognised by, or "" if it cannot be a double click. Programs
@@ -61,7 +103,10 @@ func (i *issuer) issueToken(r *http.Request, id Identity) (token string, lifetim
 		token, record, err = i.sessions.IssueToken(r.Context(), login)
 		return record.ID, err
 	})
-	return token, record.Deadline.Sub(record.Created), err
+	if err != nil {
+		return "", 0, err
+	}
+	return token, record.Deadline.Sub(record.Created), nil
 }
 
 // issue is the one place where a session or token comes to be, so a condition that is checked here
@@ -70,13 +115,16 @@ func (i *issuer) issue(r *http.Request, id Identity, create func(session.Login) 
 	if err := id.check(); err != nil {
 		return err
 	}
+	if err := i.checkFactor(r, id); err != nil {
+		return err
+	}
 	address := i.addresses.Of(r)
-	if id.method == MethodVouch { // the other methods checked a password, which made the address known
+	if id.method == MethodVouch || id.vouched { // the other methods checked a password, which made the address known
 		if err := i.throttle.MarkKnown(r.Context(), id.user.ID, address); err != nil {
 			return err
 		}
 	}
-	login := session.Login{UserID: id.user.ID, Stamp: string(id.stamp[:]), UserAgent: r.UserAgent()}
+	login := session.Login{UserID: id.user.ID, Stamp: id.sessionStamp(), UserAgent: r.UserAgent()}
 	if address.IsValid() {
 		login.Address = address.String()
 	}
@@ -84,11 +132,27 @@ func (i *issuer) issue(r *http.Request, id Identity, create func(session.Login) 
 	if err != nil {
 		return err
 	}
-	i.events.reportRequest(r, Event{Kind: EventSignIn, Method: id.method, User: id.user, Session: created})
+	// Enrolling ends the user's other sessions. If that has happened since the check above, it missed this one.
+	if err := i.checkFactor(r, id); err != nil {
+		return cmp.Or(i.sessions.End(r.Context(), created), err)
+	}
+	i.events.reportRequest(r, Event{Kind: EventSignIn, Method: id.method, Factor: id.factor, User: id.user, Session: created})
 	if err := i.endOldest(r, id.user); err != nil {
 		i.events.logger.ErrorContext(r.Context(), "could not apply Config.MaxSessions", "user_id", id.user.ID, "error", err)
 	}
 	return nil
+}
+
+// checkFactor returns ErrSecondFactorRequired if id's account has a second factor that id has not shown.
+func (i *issuer) checkFactor(r *http.Request, id Identity) error {
+	if id.proof.hasFactor() {
+		return nil
+	}
+	enrolled, err := i.secondStep.isEnrolled(r.Context(), id.user.ID)
+	if enrolled {
+		return ErrSecondFactorRequired
+	}
+	return err
 }
 
 // endOldest applies Config.MaxSessions. Simultaneous sign-ins agree on which sessions to end, as

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -10,19 +11,23 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/latchkey-go/latchkey/auth/internal/page"
+	"github.com/latchkey-go/latchkey/internal/mailaddr"
 	"github.com/latchkey-go/latchkey/internal/username"
 	"github.com/latchkey-go/latchkey/passwordenc"
 )
 
-// MemoryUsers is a [UserStore], [PasswordUpdater] and [HashLister] for demos and tests. It is
-// not for production: a restart forgets every account and password change. Names
+// MemoryUsers is a [UserStore] for demos and tests, with every optional interface. It is
+// not for production: a restart forgets every account and password change. Names and addresses
 // are compared without regard to case or Unicode composition. The zero value is
 // ready to use.
 type MemoryUsers struct {
-	mu   sync.RWMutex
-	byID map[string]Account
-	ids  map[string]string // by username.Key
-	puts atomic.Uint64
+	mu      sync.RWMutex
+	byID    map[string]Account
+	ids     map[string]string // by username.Key
+	byEmail map[string]string // IDs, by username.Key of the address
+	puts    atomic.Uint64
+	factors MemoryFactors
 }
 
 // Add is Put for a password in the clear, which it hashes with
@@ -39,54 +44,129 @@ func (m *MemoryUsers) Add(name, password string, roles ...string) error {
 // filled in. Stamp is ignored: the store keeps it. A name that could pass for another,
 // by invisible characters or variants of letters, gives a [Refusal].
 func (m *MemoryUsers) Put(a Account) error {
-	var err error
+	_, err := m.put(a, true)
+	return err
+}
+
+// Create is Put for a new account only. A name that is taken gives a [Refusal].
+func (m *MemoryUsers) Create(_ context.Context, a Account) (User, error) { return m.put(a, false) }
+
+var errUserExists = Refusal{Code: "user_exists", Message: page.English("user_exists"), Status: http.StatusConflict, Field: "username"}
+
+func invalidAccount(reason error) Refusal {
+	refusal := refuse(http.StatusBadRequest, "invalid_account")
+	refusal.Message += " The reason is that " + reason.Error() + "."
+	return refusal
+}
+
+func (m *MemoryUsers) put(a Account, replace bool) (_ User, err error) {
 	if a.Username, err = username.CleanNew(a.Username); err != nil {
-		refusal := refuse(http.StatusBadRequest, "invalid_account")
-		refusal.Message += " The reason is that " + err.Error() + "."
-		return refusal
+		return User{}, invalidAccount(err)
+	}
+	if a.Email, err = mailaddr.CleanOrEmpty(a.Email); err != nil {
+		return User{}, invalidAccount(err)
 	}
 	key := username.Key(a.Username)
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	old := m.byID[m.ids[key]]
-	if a.ID == "" {
-		if a.ID = old.ID; a.ID == "" {
-			a.ID = rand.Text()
-		}
+	if owner := m.byEmail[key]; (old.ID != "" && !replace) || (owner != "" && owner != old.ID) {
+		return User{}, errUserExists
 	}
+	if m.isTaken(a.Email, old.ID) {
+		return User{}, ErrEmailTaken
+	}
+	a.ID = cmp.Or(a.ID, old.ID, rand.Text())
 	if _, taken := m.byID[a.ID]; taken && a.ID != old.ID {
-		return fmt.Errorf("auth: the ID %q belongs to another account", a.ID)
+		return User{}, fmt.Errorf("auth: the ID %q belongs to another account", a.ID)
 	}
+	user := a.User
 	a.Roles, a.Stamp = slices.Clone(a.Roles), old.Stamp
 	if old.ID == "" || a.Disabled || a.PasswordHash != old.PasswordHash {
 		a.Stamp = rand.Text()
 	}
+	m.replace(old, a)
+	m.puts.Add(1)
+	return user, nil
+}
+
+// isTaken reports whether an address is the address or name of an account other than owner.
+func (m *MemoryUsers) isTaken(address, owner string) bool {
+	key := username.Key(address)
+	return cmp.Or(m.byEmail[key], owner) != owner || cmp.Or(m.ids[key], owner) != owner
+}
+
+// replace keeps the indexes in step. Either account may be the zero one.
+func (m *MemoryUsers) replace(old, a Account) {
 	if m.byID == nil {
-		m.byID, m.ids = map[string]Account{}, map[string]string{}
+		m.byID, m.ids, m.byEmail = map[string]Account{}, map[string]string{}, map[string]string{}
 	}
 	delete(m.byID, old.ID)
-	m.byID[a.ID], m.ids[key] = a, a.ID
-	m.puts.Add(1)
-	return nil
+	delete(m.ids, username.Key(old.Username))
+	delete(m.byEmail, username.Key(old.Email))
+	if a.ID != "" {
+		m.byID[a.ID], m.ids[username.Key(a.Username)] = a, a.ID
+	}
+	if a.Email != "" {
+		m.byEmail[username.Key(a.Email)] = a.ID
+	}
 }
 
-// Delete removes the account of that name, if there is one.
+// Delete removes the account of that name, if there is one, and its second factors.
 func (m *MemoryUsers) Delete(name string) {
-	key := username.Key(name)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	delete(m.byID, m.ids[key])
-	delete(m.ids, key)
+	old := m.byID[m.ids[username.Key(name)]]
+	m.replace(old, Account{})
+	m.factors.remove(old.ID)
 }
 
-// UserByName implements [UserStore].
+// UserByName implements [UserStore]. It takes an address too, unless that is someone's username.
 func (m *MemoryUsers) UserByName(ctx context.Context, name string) (Account, error) {
 	key := username.Key(name)
 	m.mu.RLock()
-	id := m.ids[key]
+	id := cmp.Or(m.ids[key], m.byEmail[key])
 	m.mu.RUnlock()
 	return m.UserByID(ctx, id)
+}
+
+// UserByEmail implements [EmailFinder].
+func (m *MemoryUsers) UserByEmail(ctx context.Context, address string) (Account, error) {
+	m.mu.RLock()
+	id := m.byEmail[username.Key(address)]
+	m.mu.RUnlock()
+	return m.UserByID(ctx, id)
+}
+
+// EmailOf implements [EmailFinder].
+func (m *MemoryUsers) EmailOf(_ context.Context, userID string) (string, error) {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return m.byID[userID].Email, nil
+}
+
+// SetEmail implements [EmailUpdater].
+func (m *MemoryUsers) SetEmail(_ context.Context, userID, address string) error {
+	address, err := mailaddr.CleanOrEmpty(address)
+	if err != nil {
+		return invalidAccount(err)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	old, ok := m.byID[userID]
+	switch {
+	case !ok:
+		return ErrNoUser
+	case m.isTaken(address, userID):
+		return ErrEmailTaken
+	}
+	a := old
+	if a.Email = address; address != "" && username.Key(old.Username) == username.Key(old.Email) {
+		a.Username = address
+	}
+	m.replace(old, a)
+	return nil
 }
 
 // UserByID implements [UserStore].

@@ -1,10 +1,8 @@
 package auth
 
 import (
-	"bytes"
 	"html/template"
 	"io"
-	"log/slog"
 	"net/http"
 
 	"github.com/latchkey-go/latchkey/auth/internal/page"
@@ -16,6 +14,9 @@ type PageFunc func(w io.Writer, r *http.Request, p Page) error
 // Pages replaces built-in pages. A nil field keeps the built-in one.
 type Pages struct {
 	Login, ChangePassword, ConfirmPassword, Sessions, Error PageFunc
+	// Code asks for a second factor, in the field code. Security lists the Settings. RecoveryCodes shows new
+	// ones and a link to Next, or without any, has a form that asks for some.
+	Code, Security, RecoveryCodes PageFunc
 	// Layout writes a whole document around the content of each page, built in or replaced. Built-in
 	// content brings its own style, which touches nothing around it.
 	Layout func(w io.Writer, r *http.Request, p Page, content template.HTML) error
@@ -57,7 +58,31 @@ type Page struct {
 	MinLength int
 	Sessions  []SessionInfo
 
+	// The rest is zero unless opt-in packages are in use.
+
+	// Offers are links for the login page, such as to sign up.
+	Offers []Link
+	// PasskeyButton goes after the form of the login, code or confirmation page. It loads a script from
+	// this site, and stays hidden in a browser that cannot use it.
+	PasskeyButton template.HTML
+	// Confirm says which fields the confirmation page needs.
+	Confirm Confirmation
+	// Settings are the rows of the security page.
+	Settings []Setting
+	// RecoveryCodes have just been made. Once goes into a hidden field "once" of the form that asks for them.
+	RecoveryCodes []string
+	Once          string
+
+	userID    string // whose passkeys to offer
 	translate func(key string) string
+}
+
+// A Confirmation says what the confirmation page asks for. The zero value is the password alone.
+type Confirmation struct {
+	// OfferCode adds the field code, and NoPassword takes away the field password.
+	OfferCode, NoPassword bool
+	// Need is "both" if both fields must be filled in. Whatever it is, it goes into a hidden field of that name.
+	Need string
 }
 
 // Text returns the visitor's text for a key of [DefaultText], with MinLength for {n}.
@@ -73,88 +98,3 @@ func (p Page) Text(key string) string {
 // [Config.Translate] is asked for. {n} stands for a number. "lang" and "dir" are
 // the page's language and direction, and "time_layout" is for [time.Time.Format].
 func DefaultText() map[string]string { return page.AllEnglish() }
-
-// A renderer shows pages: the app's own where it has one, and otherwise the built-in one.
-type renderer struct {
-	site      *site
-	builtIn   *page.Templates[Page]
-	own       map[page.Name]PageFunc
-	layout    func(io.Writer, *http.Request, Page, template.HTML) error
-	translate page.Translator
-	logger    *slog.Logger
-
-	// What every Page is told.
-	appName       string
-	look          Look
-	offerRemember bool
-	minLength     int
-}
-
-func newRenderer(c Config, site *site) (*renderer, error) {
-	builtIn, err := page.Parse[Page](page.Look{Accent: c.Look.Accent, Assets: []string{c.Look.Logo, c.Look.Stylesheet}})
-	if err != nil {
-		return nil, err
-	}
-	p := &renderer{
-		site: site, builtIn: builtIn, translate: c.Translate, logger: c.Logger, appName: c.AppName, offerRemember: c.Session.RememberMe,
-		look: c.Look, layout: c.Pages.Layout,
-		own: map[page.Name]PageFunc{
-			page.Login: c.Pages.Login, page.ChangePassword: c.Pages.ChangePassword, page.ConfirmPassword: c.Pages.ConfirmPassword,
-			page.Sessions: c.Pages.Sessions, page.Error: c.Pages.Error,
-		},
-	}
-	if policy, ok := builtInPolicy(c.Policy); ok {
-		p.minLength = policy.minLength()
-	}
-	return p, nil
-}
-
-// text returns the visitor's text for a key of DefaultText.
-func (p *renderer) text(r *http.Request, key string) string {
-	return p.translate.Text(r, key, page.English(key))
-}
-
-// message returns the visitor's text for a refusal.
-func (p *renderer) message(r *http.Request, refusal Refusal) string {
-	return page.FillNumber(p.translate.Text(r, refusal.Code, refusal.Message), refusal.number)
-}
-
-// render fills in what all pages share, and sends the page. If it fails, no part of it goes out.
-func (p *renderer) render(w http.ResponseWriter, r *http.Request, status int, name page.Name, data Page) {
-	data.AppName, data.OfferRemember, data.MinLength = p.appName, p.offerRemember, p.minLength
-	data.Action, data.Links = p.site.formAction(r), p.site.links(r)
-	data.translate = func(key string) string { return p.text(r, key) }
-	data.Style, data.StyleURL = p.builtIn.Style(), p.builtIn.StyleURL(data.Links.Login)
-	data.Look = p.look
-	data.Look.Links = convert(p.look.Links, func(l Link) Link { return Link{p.translate.Text(r, l.Text, l.Text), l.URL} })
-	if data.Title = p.text(r, string(name)+"_title"); data.Error != "" && name != page.Error {
-		data.Title = p.text(r, "error_in_title") + " " + data.Title
-	}
-
-	html, policy, err := p.execute(r, name, data)
-	if err != nil {
-		p.logger.ErrorContext(r.Context(), "auth could not render a page", "page", string(name), "error", err)
-		w.Header().Set("Cache-Control", "no-store")
-		http.Error(w, "The page could not be shown.", http.StatusInternalServerError)
-		return
-	}
-	page.Send(w, status, policy, html)
-}
-
-// execute returns a page, and its content security policy if all of it is ours.
-func (p *renderer) execute(r *http.Request, name page.Name, data Page) (html []byte, policy string, err error) {
-	var content, whole bytes.Buffer
-	switch own := p.own[name]; {
-	case own != nil:
-		err = own(&content, r, data)
-	case p.layout != nil:
-		err = p.builtIn.ExecuteContent(&content, name, data)
-	default:
-		policy, err = p.builtIn.Policy(), p.builtIn.Execute(&content, name, data)
-	}
-	if err != nil || p.layout == nil {
-		return content.Bytes(), policy, err
-	}
-	err = p.layout(&whole, r, data, template.HTML(content.String())) //nolint:gosec // a template's output
-	return whole.Bytes(), "", err
-}

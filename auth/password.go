@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 
 	"github.com/latchkey-go/latchkey/auth/internal/hashpool"
 	"github.com/latchkey-go/latchkey/passwordenc"
@@ -27,14 +26,14 @@ func (a *Auth) SetPassword(ctx context.Context, userID, password string) error {
 	return a.passwords.set(ctx, userID, password)
 }
 
-// Unlock clears the failed guesses against a user, so that [Throttle] lets them try
+// Unlock clears the wrong passwords and codes against a user, so that [Throttle] lets them try
 // again. The limit on an address across all accounts stays as it is.
 func (a *Auth) Unlock(ctx context.Context, userID string) error {
 	account, err := a.accounts.byID(ctx, userID)
 	if err != nil {
 		return err
 	}
-	return a.verifier.unlock(ctx, account)
+	return errors.Join(a.verifier.unlock(ctx, account), a.verifier.throttle.ClearCodes(ctx, account.ID))
 }
 
 // ChangePassword replaces the signed-in caller's password if current is right. A
@@ -98,11 +97,28 @@ func (p *passwords) set(ctx context.Context, userID, password string) error {
 	if _, err := p.store(ctx, account, password, func(Account) bool { return true }); err != nil {
 		return err
 	}
-	p.events.report(ctx, Event{Kind: EventPasswordChanged, Method: MethodCall, User: account.User})
-	if err := p.sessions.EndUser(ctx, account.ID, session.ID{}); err != nil {
+	return p.endSessions(ctx, account.User, MethodCall, func(e Event) { p.events.report(ctx, e) })
+}
+
+// reset is set for a hash that is ready, and only if the account's password is still the one in account.
+func (p *passwords) reset(r *http.Request, account Account, hash string, method Method) error {
+	if err := p.swap(r.Context(), account, hash, hasStampOf(account)); err != nil {
+		return err
+	}
+	return p.endSessions(r.Context(), account.User, method, func(e Event) { p.events.reportRequest(r, e) })
+}
+
+// hasStampOf accepts the account as long as its hash has at most been rehashed.
+func hasStampOf(account Account) func(Account) bool {
+	return func(latest Account) bool { return latest.stamp() == account.stamp() }
+}
+
+func (p *passwords) endSessions(ctx context.Context, user User, method Method, report func(Event)) error {
+	report(Event{Kind: EventPasswordChanged, Method: method, User: user})
+	if err := p.sessions.EndUser(ctx, user.ID, session.ID{}); err != nil {
 		return fmt.Errorf("%w: %w", ErrSignInAgain, err)
 	}
-	p.events.report(ctx, Event{Kind: EventRevoked, Reason: ReasonPasswordChanged, User: account.User})
+	report(Event{Kind: EventRevoked, Reason: ReasonPasswordChanged, User: user})
 	return nil
 }
 
@@ -121,8 +137,7 @@ func (p *passwords) change(r *http.Request, state *requestState, current, replac
 	if replacement == current {
 		return refuse(http.StatusBadRequest, "password_unchanged")
 	}
-	// If the stamp is the same, the hash was only rehashed, and current is still the password.
-	hash, err := p.store(state, account, replacement, func(latest Account) bool { return latest.stamp() == account.stamp() })
+	hash, err := p.store(state, account, replacement, hasStampOf(account))
 	if err != nil {
 		return err
 	}
@@ -133,13 +148,18 @@ func (p *passwords) change(r *http.Request, state *requestState, current, replac
 	return nil
 }
 
-// store hashes password and stores the hash by compare-and-swap. If someone else has replaced the
-// account's hash meanwhile, it tries again as long as mayOverwrite accepts the account as it now is.
+// store hashes password, and swaps the hash in.
 func (p *passwords) store(ctx context.Context, account Account, password string, mayOverwrite func(Account) bool) (string, error) {
 	hash, err := p.hash(ctx, account.User, password)
 	if err != nil {
 		return "", err
 	}
+	return hash, p.swap(ctx, account, hash, mayOverwrite)
+}
+
+// swap stores hash by compare-and-swap. If someone else has replaced the account's hash meanwhile, it
+// tries again as long as mayOverwrite accepts the account as it now is.
+func (p *passwords) swap(ctx context.Context, account Account, hash string, mayOverwrite func(Account) bool) error {
 	for range 3 {
 		err := p.accounts.update(ctx, PasswordUpdate{UserID: account.ID, OldHash: account.PasswordHash, NewHash: hash})
 		if err == nil {
@@ -147,16 +167,16 @@ func (p *passwords) store(ctx context.Context, account Account, password string,
 			p.endLockout(ctx, account)
 		}
 		if !errors.Is(err, ErrConflict) {
-			return hash, err
+			return err
 		}
 		if account, err = p.accounts.byID(ctx, account.ID); err != nil {
-			return "", err
+			return err
 		}
 		if !mayOverwrite(account) {
 			break
 		}
 	}
-	return "", errPasswordConflict
+	return errPasswordConflict
 }
 
 // endLockout follows a new password, as the failures were guesses at the old one. If it fails, the
@@ -175,7 +195,7 @@ func (p *passwords) replaceSessions(r *http.Request, state *requestState, user U
 	if err := p.sessions.EndUser(state, user.ID, session.ID{}); err != nil {
 		return err
 	}
-	state.principal.Store(nil)
+	before := state.principal.Swap(nil)
 	p.events.reportRequest(r, Event{Kind: EventRevoked, Reason: ReasonPasswordChanged, User: user})
 	if old.Bearer {
 		return nil
@@ -184,9 +204,11 @@ func (p *passwords) replaceSessions(r *http.Request, state *requestState, user U
 	if err != nil {
 		return err
 	}
-	if strings.TrimRight(account.PasswordHash, " ") != strings.TrimRight(hash, " ") {
+	if !account.hasHash(hash) {
 		return ErrConflict // changed again, to a password that this caller has not shown
 	}
-	_, err = p.issuer.startSession(r, state, identityOf(account, MethodChangePassword), SignInOptions{Remember: old.Remember})
+	id := identityOf(account, MethodChangePassword)
+	id.proof = before.proof.afterPassword()
+	_, err = p.issuer.startSession(r, state, id, SignInOptions{Remember: old.Remember})
 	return err
 }

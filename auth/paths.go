@@ -25,6 +25,10 @@ type Paths struct {
 	ConfirmPassword string // "/confirm-password"
 	Sessions        string // "/sessions"
 	Token           string // "/token"
+	// These exist only once an opt-in package needs them.
+	Code          string // "/login/code", the second step
+	Security      string // "/security", which leads to password, address, factors and sessions
+	RecoveryCodes string // "/two-factor/recovery-codes"
 }
 
 type pathField struct {
@@ -42,6 +46,9 @@ func (p *Paths) fields() []pathField {
 		{"ConfirmPassword", "/confirm-password", &p.ConfirmPassword, false},
 		{"Sessions", "/sessions", &p.Sessions, true},
 		{"Token", "/token", &p.Token, true},
+		{"Code", "/login/code", &p.Code, false},
+		{"Security", "/security", &p.Security, false},
+		{"RecoveryCodes", "/two-factor/recovery-codes", &p.RecoveryCodes, false},
 	}
 }
 
@@ -54,6 +61,9 @@ func (p Paths) withDefaults() (Paths, error) {
 		}
 		if !web.IsPlainPath(*f.path) {
 			return p, fmt.Errorf("auth: Config.Paths.%s is %q; it must be a plain path such as %s", f.name, *f.path, f.standard)
+		}
+		if f.path == &p.Code || f.path == &p.Security || f.path == &p.RecoveryCodes { // addFeature checks these, if they come to exist
+			continue
 		}
 		if other := used[*f.path]; other != "" && other != "Home" {
 			return p, fmt.Errorf("auth: Config.Paths.%s and %s are both %q", other, f.name, *f.path)
@@ -77,6 +87,7 @@ type site struct {
 	paths       Paths
 	assets      []string // the paths of the app's logo and stylesheet
 	router      web.Router
+	addOns      addOns
 	servesToken atomic.Bool // the app has asked for the token handler
 }
 
@@ -85,6 +96,16 @@ func (s *site) links(r *http.Request) Paths {
 	prefix, paths := s.prefixOf(r), s.paths
 	for _, f := range paths.fields() {
 		*f.path = link(prefix, *f.path)
+	}
+	set := s.addOns.get()
+	if len(set.factors) == 0 {
+		paths.Code = ""
+	}
+	if set.handlers[s.paths.RecoveryCodes] == nil {
+		paths.RecoveryCodes = ""
+	}
+	if len(set.features) == 0 {
+		paths.Security = ""
 	}
 	return paths
 }
@@ -106,6 +127,14 @@ func (s *site) formAction(r *http.Request) string {
 	return cmp.Or(web.LocalURL(s.ownPath(r)), s.links(r).Home)
 }
 
+// loginPage is the request's own path, unless that is an opt-in package's. The login handler may be anywhere.
+func (s *site) loginPage(r *http.Request) string {
+	if state := stateFrom(r.Context()); state != nil && s.addOns.get().handlers[state.routedPath] != nil {
+		return s.links(r).Login
+	}
+	return s.formAction(r)
+}
+
 // returnTo is the page to come back to after signing in, or "".
 func (s *site) returnTo(r *http.Request) string {
 	own := s.ownPath(r)
@@ -123,13 +152,14 @@ func (s *site) isAt(r *http.Request, path string) bool {
 }
 
 // isNeededToSignIn reports whether the request is for one of the handlers that sign people in or out,
-// or for a file that their pages load.
+// for a file that their pages load, or for a handler of an opt-in package.
 func (s *site) isNeededToSignIn(r *http.Request) bool {
 	p := s.paths
 	if r.Method == http.MethodGet && r.URL.RawPath == "" && len(s.assets) > 0 && slices.Contains(s.assets, s.ownPath(r)) {
 		return true
 	}
-	return slices.ContainsFunc([]string{p.Login, p.Logout, p.Token, p.ConfirmPassword}, func(path string) bool { return s.isAt(r, path) })
+	isAt := func(path string) bool { return s.isAt(r, path) }
+	return slices.ContainsFunc([]string{p.Login, p.Logout, p.Token, p.ConfirmPassword}, isAt) || slices.ContainsFunc(s.addOns.get().served, isAt)
 }
 
 // isTokenRequest reports whether the request is for the token handler, even before it has been routed.

@@ -25,7 +25,8 @@ type Refusal struct {
 	// Field names the form field at fault, if one is.
 	Field string
 
-	number int // stands for {n} in a translation
+	number int    // stands for {n} in a translation
+	need   string // what the confirmation page is to ask for
 }
 
 // Error returns the code and the message.
@@ -48,6 +49,12 @@ var (
 	ErrForbidden error = refuse(http.StatusForbidden, "forbidden")
 	// ErrWrongPassword is ErrInvalidCredentials for a user who is signed in, and stays so.
 	ErrWrongPassword error = refuse(http.StatusForbidden, "wrong_password")
+	// ErrSecondFactorRequired means that the first step was right, and the account has a second.
+	ErrSecondFactorRequired error = refuse(http.StatusUnauthorized, "second_factor_required")
+	// ErrWrongCode means that no [Factor] accepted the code.
+	ErrWrongCode error = Refusal{Code: "wrong_code", Message: page.English("wrong_code"), Status: http.StatusUnauthorized, Field: "code"}
+	// ErrEmailTaken means that an address is another account's address or username.
+	ErrEmailTaken error = refuse(http.StatusConflict, "email_taken")
 	// ErrReadOnly means that [Config.Users] is not a [PasswordUpdater].
 	ErrReadOnly error = refuse(http.StatusForbidden, "read_only")
 	// ErrSignInAgain means that the password was changed, and a later step failed.
@@ -59,14 +66,18 @@ var (
 )
 
 var (
-	errConfirmationRequired = refuse(http.StatusForbidden, "confirmation_required")
-	errCrossOrigin          = refuse(http.StatusForbidden, "cross_origin")
-	errPlainHTTP            = refuse(http.StatusForbidden, "cookie_needs_https")
-	errSameSite             = refuse(http.StatusForbidden, "cookie_needs_same_site")
-	errCookieDomain         = refuse(http.StatusForbidden, "cookie_needs_domain")
-	errPasswordConflict     = refuse(http.StatusConflict, "password_conflict")
-	errNoSuchSession        = refuse(http.StatusNotFound, "no_such_session")
-	errUnavailable          = refuse(http.StatusServiceUnavailable, "unavailable").after(5 * time.Second)
+	errConfirmationRequired       = refuse(http.StatusForbidden, "confirmation_required")
+	errFactorConfirmationRequired = refuse(http.StatusForbidden, "factor_confirmation_required")
+	errEnrolmentRequired          = refuse(http.StatusForbidden, "enrolment_required")
+	errBasicRefused               = refuse(http.StatusUnauthorized, "basic_refused")
+	errInvalidPasskey             = refuse(http.StatusUnauthorized, "invalid_passkey")
+	errCrossOrigin                = refuse(http.StatusForbidden, "cross_origin")
+	errPlainHTTP                  = refuse(http.StatusForbidden, "cookie_needs_https")
+	errSameSite                   = refuse(http.StatusForbidden, "cookie_needs_same_site")
+	errCookieDomain               = refuse(http.StatusForbidden, "cookie_needs_domain")
+	errPasswordConflict           = refuse(http.StatusConflict, "password_conflict")
+	errNoSuchSession              = refuse(http.StatusNotFound, "no_such_session")
+	errUnavailable                = refuse(http.StatusServiceUnavailable, "unavailable").after(5 * time.Second)
 )
 
 // asRefusal returns the Refusal in err, by value or by pointer. Errors by which a store says "no",

@@ -40,12 +40,15 @@ func (c repeatCheck) resolve(r *http.Request, state *requestState, method Method
 	}
 
 	account, err := c.verifier.reauthenticate(r, method, first.UserID, password)
+	id, current := identityOf(account, method), false
+	id.proof, current = account.sessionProof(first.Stamp)
 	switch {
-	case errors.Is(err, ErrWrongPassword) || (err == nil && !account.hasStamp(first.Stamp)):
+	// The password is all that is checked here, so it repeats no form that took a code.
+	case errors.Is(err, ErrWrongPassword) || (err == nil && (!current || id.proof != id.proof.afterPassword())):
 		return formErr
 	case err != nil || first.ID == state.session.Record().ID:
 		return err
 	}
-	_, err = c.issuer.startSession(r, state, identityOf(account, method), SignInOptions{Remember: first.Remember})
+	_, err = c.issuer.startSession(r, state, id, SignInOptions{Remember: first.Remember})
 	return err
 }

@@ -3,12 +3,13 @@ package auth
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/latchkey-go/latchkey/auth/internal/page"
@@ -30,6 +31,8 @@ type responder struct {
 	pages      *renderer
 	logger     *slog.Logger
 	offerBasic bool
+
+	unservedWarning sync.Once
 }
 
 func newResponder(c Config, site *site) (*responder, error) {
@@ -44,8 +47,13 @@ func (p *responder) writeError(w http.ResponseWriter, r *http.Request, err error
 
 // writeErrorOnPage is writeError for a handler with a form: a browser is shown that form again, filled from data.
 func (p *responder) writeErrorOnPage(w http.ResponseWriter, r *http.Request, err error, name page.Name, data Page) {
+	p.writeErrorOnView(w, r, err, p.pages.view(name), data)
+}
+
+func (p *responder) writeErrorOnView(w http.ResponseWriter, r *http.Request, err error, view page.View[Page], data Page) {
+	name := view.Name
 	w.Header().Set("Cache-Control", "no-store")
-	if errors.Is(err, errNoMiddleware) {
+	if errors.Is(err, errNoMiddleware) || errors.Is(err, errNoFactors) {
 		p.misconfigured(w, r, err)
 		return
 	}
@@ -61,7 +69,7 @@ func (p *responder) writeErrorOnPage(w http.ResponseWriter, r *http.Request, err
 	case target == "" && !web.WantsJSON(r):
 		data.Error, data.ErrorField = p.pages.message(r, refusal), cmp.Or(refusal.Field, data.ErrorField)
 		p.challenge(w, r, refusal)
-		p.pages.render(w, r, refusal.status(), name, data)
+		p.pages.renderView(w, r, refusal.status(), view, data)
 	case target == "":
 		p.writeRefusal(w, r, refusal)
 	case name == page.Error && targetPath == p.site.ownPath(r):
@@ -69,7 +77,7 @@ func (p *responder) writeErrorOnPage(w http.ResponseWriter, r *http.Request, err
 	case web.IsHTMX(r):
 		w.Header().Set("HX-Redirect", target)
 		p.writeRefusal(w, r, refusal)
-	case web.IsNavigation(r) || (name != page.Error && web.ExpectsPage(r)):
+	case web.IsNavigation(r) || (name != page.Error && web.ExpectsPage(r)) || (refusal.Is(ErrSecondFactorRequired) && !web.WantsJSON(r)):
 		web.Redirect(w, r, target)
 	default:
 		p.writeRefusal(w, r, refusal)
@@ -112,9 +120,30 @@ func (p *responder) redirectFor(r *http.Request, refusal Refusal) string {
 	case refusal.Is(ErrNotSignedIn):
 		return web.WithNext(p.site.links(r).Login, p.site.returnTo(r))
 	case refusal.Is(errConfirmationRequired):
-		return web.WithNext(p.site.links(r).ConfirmPassword, p.site.returnTo(r))
+		target := web.WithNext(p.site.links(r).ConfirmPassword, p.site.returnTo(r))
+		if refusal.need != "" {
+			target = web.WithFlag(target, "need="+refusal.need)
+		}
+		return target
+	case refusal.Is(errFactorConfirmationRequired):
+		return web.WithFlag(web.WithNext(p.site.links(r).ConfirmPassword, p.site.returnTo(r)), "need="+needsBoth)
+	case refusal.Is(errEnrolmentRequired):
+		p.checkServed(r, p.site.paths.Security)
+		return web.WithFlag(web.WithNext(p.site.links(r).Security, p.site.returnTo(r)), "enrol")
+	case refusal.Is(ErrSecondFactorRequired):
+		p.checkServed(r, p.site.paths.Code)
+		return p.site.links(r).Code
 	}
 	return ""
+}
+
+// checkServed warns, once, of sending people to a page that the app has not mounted.
+func (p *responder) checkServed(r *http.Request, path string) {
+	if !slices.Contains(p.site.addOns.get().served, path) {
+		p.unservedWarning.Do(func() {
+			p.logger.ErrorContext(r.Context(), "auth sends people to a page that is not mounted; call Mount, or mount a.Handler(path)", "path", path)
+		})
+	}
 }
 
 type errorBody struct {
@@ -124,7 +153,7 @@ type errorBody struct {
 
 func (p *responder) writeRefusal(w http.ResponseWriter, r *http.Request, refusal Refusal) {
 	p.challenge(w, r, refusal)
-	writeJSON(w, refusal.status(), errorBody{refusal.Code, p.pages.message(r, refusal)})
+	web.WriteJSON(w, refusal.status(), errorBody{refusal.Code, p.pages.message(r, refusal)})
 }
 
 // challenge adds what RFC 9110 asks of every 401, in the form of RFC 6750. Browsers show no dialog for
@@ -142,22 +171,4 @@ func (p *responder) challenge(w http.ResponseWriter, r *http.Request, refusal Re
 		w.Header().Add("WWW-Authenticate", `Basic realm="sign in", charset="UTF-8"`)
 	}
 	w.Header().Add("WWW-Authenticate", challenge)
-}
-
-func writeJSON[T errorBody | loginBody | tokenBody | sessionsBody](w http.ResponseWriter, status int, body T) {
-	h := w.Header()
-	h.Set("Content-Type", "application/json")
-	h.Set("Cache-Control", "no-store")
-	h.Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // an error means that the client has gone
-}
-
-// succeed answers a request that has nothing to return: a browser goes on to a page.
-func succeed(w http.ResponseWriter, r *http.Request, to string) {
-	if web.WantsJSON(r) {
-		w.WriteHeader(http.StatusNoContent)
-		return
-	}
-	web.Redirect(w, r, to)
 }

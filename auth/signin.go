@@ -1,10 +1,13 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
 	"time"
+
+	"github.com/latchkey-go/latchkey/auth/internal/web"
 )
 
 // Authenticate checks a password as the login handler does, with the same
@@ -31,20 +34,28 @@ func (a *Auth) Vouch(ctx context.Context, userID string) (Identity, error) {
 type SignInOptions struct {
 	// Remember asks for a long session, if [session.Config.RememberMe] allows it.
 	Remember bool
+	// Next is the page to go on to after the code page, if a second factor is needed. The default is
+	// the request's own next field.
+	Next string
 }
 
 // SignIn gives the caller a new session for id, in place of any they had. Call it
 // inside [Auth.Middleware], before writing: the cookie goes out with the response.
+//
+// If the account has a second factor that id has not shown, it fails with [ErrSecondFactorRequired].
+// Pass that to [Auth.Error], which leads a browser to the code page, where the sign-in is finished.
 func (a *Auth) SignIn(r *http.Request, id Identity, options SignInOptions) error {
 	state, err := a.state(r)
 	if err != nil {
 		return err
 	}
+	options.Next = cmp.Or(LocalURL(options.Next), web.Next(r, r.PostForm))
 	_, err = a.issuer.startSession(r, state, id, options)
 	return err
 }
 
-// IssueToken returns a new Bearer token for id, and how long it lasts.
+// IssueToken returns a new Bearer token for id, and how long it lasts. If the account has a second
+// factor, id must come from [Auth.CheckCode]; otherwise it fails with [ErrSecondFactorRequired].
 func (a *Auth) IssueToken(r *http.Request, id Identity) (token string, lifetime time.Duration, err error) {
 	return a.issuer.issueToken(r, id)
 }

@@ -26,6 +26,9 @@ type Account struct {
 	User
 	// PasswordHash is the stored value, or "" for an account without a password.
 	PasswordHash string `json:"-"`
+	// Email is the account's address, if it has one. Our stores fill it in; yours need not, as mail
+	// goes by [EmailFinder].
+	Email string `json:"email,omitempty"`
 	// Disabled refuses sign-ins, and ends each session at its next request. So that none
 	// outlasts enabling it again, change Stamp too, or call [Auth.EndUserSessions].
 	Disabled bool `json:"disabled"`
@@ -61,6 +64,23 @@ type PasswordUpdater interface {
 	// UpdatePassword stores u.NewHash if the account still has u.OldHash, in one
 	// atomic step, and otherwise returns [ErrConflict].
 	UpdatePassword(ctx context.Context, u PasswordUpdate) error
+}
+
+// An EmailFinder is a [UserStore] whose accounts can have an address, which package email needs. Store only
+// addresses that you trust to be the owner's: whoever reads the mail can set the password. A store that
+// turns out to lack the column or query returns [errors.ErrUnsupported].
+type EmailFinder interface {
+	// UserByEmail finds an account by its address, without regard to case, or returns [ErrNoUser].
+	UserByEmail(ctx context.Context, address string) (Account, error)
+	// EmailOf returns an account's address as it is stored, or "" if there is no address or no account.
+	EmailOf(ctx context.Context, userID string) (string, error)
+}
+
+// An EmailUpdater is an [EmailFinder] that can change an address.
+type EmailUpdater interface {
+	// SetEmail replaces an account's address, or with "" removes it. A username that is the old address
+	// becomes the new one. If the address is another account's address or username, it returns [ErrEmailTaken].
+	SetEmail(ctx context.Context, userID, address string) error
 }
 
 // A HashLister is a [UserStore] that can list its hashes. Failed sign-ins then take as long as

@@ -1,4 +1,4 @@
-// Package redisstore keeps sessions and throttle counters in Redis: one server,
+// Package redisstore keeps sessions, throttle counters and links in Redis: one server,
 // Sentinel or Cluster.
 //
 // Each step is a script on one slot, so it is atomic and valid on Cluster, and
@@ -27,8 +27,8 @@ type Config struct {
 	Prefix string
 }
 
-// A Store is a [session.Store]. It is also an [auth.CounterStore], so servers that
-// share it share their throttling.
+// A Store is a [session.Store]. It is also an [auth.CounterStore] and an [auth.OneTimeStore], so servers
+// that share it share their throttling and their links.
 type Store struct {
 	client redis.UniversalClient
 	prefix string

@@ -26,6 +26,9 @@ func (d *database) newUser(a auth.Account) (u newUser, err error) {
 	if !isText(a.PasswordHash) || !isText(a.ID) {
 		return u, invalidAccount("the hash or ID has a NUL or is not UTF-8")
 	}
+	if a.Email, err = d.cleanEmail(a.Email); err != nil {
+		return u, err
+	}
 	a.ID, a.Stamp = cmp.Or(a.ID, rand.Text()), rand.Text()
 	roles, err := d.joinRoles(a.Roles)
 	return newUser{a, username.Key(a.Username), roles}, cmp.Or(err, d.checkLength("ID", a.ID, maxMySQLID), d.checkLength("hash", a.PasswordHash, maxMySQLText))
@@ -59,10 +62,11 @@ func (c conn) replace(ctx context.Context, u newUser) (bool, error) {
 
 // Create adds an account, whose PasswordHash comes from [auth.Auth.HashPassword]. An
 // empty ID is filled in, and Stamp is ignored. A name that could pass for another, by
-// invisible characters or variants of letters, is refused.
+// invisible characters or variants of letters, is refused. So is a name that is another account's address
+// ([ErrUserExists]), and an address that is another's address or name ([auth.ErrEmailTaken]).
 func (u *Users) Create(ctx context.Context, a auth.Account) (auth.User, error) {
 	return u.create(a, func(row newUser) error {
-		return u.db.write(ctx, func(c conn) error { return c.insert(ctx, row) })
+		return u.db.transact(ctx, func(c conn) error { return c.insertWithEmail(ctx, row) })
 	})
 }
 
@@ -73,7 +77,7 @@ func (u *Users) CreateTx(ctx context.Context, tx *sql.Tx, a auth.Account) (auth.
 	if tx == nil {
 		return auth.User{}, errors.New("sqlstore: the *sql.Tx is nil")
 	}
-	return u.create(a, func(row newUser) error { return conn{db: u.db, tx: tx}.insert(ctx, row) })
+	return u.create(a, func(row newUser) error { return conn{db: u.db, tx: tx, gate: new(gate)}.insertWithEmail(ctx, row) })
 }
 
 func (u *Users) create(a auth.Account, insert func(newUser) error) (auth.User, error) {

@@ -43,10 +43,10 @@ func (u *Users) List(ctx context.Context, o ListOptions) (page []auth.Account, n
 	err = u.db.query(ctx, func(rows *sql.Rows) error {
 		var row userRow
 		keys = append(keys, "")
-		err := rows.Scan(append(row.columns(), &keys[len(keys)-1])...)
+		err := rows.Scan(append(row.columns(), &keys[len(keys)-1], &row.email)...)
 		page = append(page, row.account())
 		return err
-	}, "SELECT "+userColumns+", username_key FROM latchkey_users u WHERE username_key > $1 AND "+match+" ORDER BY username_key LIMIT $2", args...)
+	}, "SELECT "+userColumns+", username_key, "+u.db.emailColumn()+" FROM latchkey_users u WHERE username_key > $1 AND "+match+" ORDER BY username_key LIMIT $2", args...)
 	switch {
 	case isOutsideCharset(err):
 		return nil, "", nil

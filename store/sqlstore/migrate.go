@@ -34,6 +34,21 @@ func Migrations(d Dialect) []string {
 	return scripts
 }
 
+// The versions of the schema that features came with.
+const (
+	emailVersion   = 2
+	factorsVersion = 3
+)
+
+// needs returns an error that wraps [errors.ErrUnsupported] if the schema is older than version.
+func (d *database) needs(version int) error {
+	if d.version >= version {
+		return nil
+	}
+	return fmt.Errorf("sqlstore: %w: this needs version %d of the schema, which is at %d; apply Migrations, or start the app without SkipMigrations",
+		errors.ErrUnsupported, version, d.version)
+}
+
 // migrationLock is "latchkey" in ASCII.
 const migrationLock = 0x6c617463686b6579
 

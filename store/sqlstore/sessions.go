@@ -12,9 +12,12 @@ import (
 	"github.com/latchkey-go/latchkey/session"
 )
 
-// Sessions is a [session.Store]. It is also an [auth.CounterStore], so servers that
-// share it share their throttling.
-type Sessions struct{ db *database }
+// Sessions is a [session.Store]. It is also an [auth.CounterStore] and an [auth.OneTimeStore], so servers
+// that share it share their throttling and their links.
+type Sessions struct {
+	db *database
+	oneTimeTable
+}
 
 // notNull keeps an empty value from being sent as NULL.
 func notNull(b []byte) []byte { return append([]byte{}, b...) }
@@ -28,7 +31,7 @@ func (s *Sessions) Create(ctx context.Context, r session.Record) error {
 		return err
 	}
 	_, err = s.db.exec(ctx, "INSERT INTO latchkey_sessions (id, token_hash, user_id, record, data, last_seen, expires_at) VALUES ($1, $2, $3, $4, $5, $6, $7)",
-		r.ID[:], hash[:], sql.NullString{String: s.userKey(r.UserID), Valid: r.UserID != ""}, record, data, r.LastSeen.UnixMicro(), r.Expires.UnixMicro())
+		r.ID[:], hash[:], sql.NullString{String: s.db.userKey(r.UserID), Valid: r.UserID != ""}, record, data, r.LastSeen.UnixMicro(), r.Expires.UnixMicro())
 	if isDuplicate(err) { // as when this very call is repeated
 		if same, _ := s.db.exists(ctx, "SELECT 1 FROM latchkey_sessions WHERE id = $1 AND token_hash = $2", r.ID[:], hash[:]); same {
 			return nil
@@ -37,10 +40,10 @@ func (s *Sessions) Create(ctx context.Context, r session.Record) error {
 	return err
 }
 
-// userKey is what the user_id column holds. That is the ID itself, unless the column could not hold it: an
+// userKey is what a user_id column holds. That is the ID itself, unless the column could not hold it: an
 // ID from another table may be binary, or long. The record has the real one.
-func (s *Sessions) userKey(id string) string {
-	if s.db.dialect == SQLite || (isText(id) && (s.db.dialect != MySQL || len(id) <= maxMySQLID)) {
+func (d *database) userKey(id string) string {
+	if d.dialect == SQLite || (isText(id) && (d.dialect != MySQL || len(id) <= maxMySQLID)) {
 		return id
 	}
 	sum := sha256.Sum256([]byte(id))
@@ -98,7 +101,7 @@ func (s *Sessions) Find(ctx context.Context, id session.ID) (session.Record, err
 
 // List implements [session.Store].
 func (s *Sessions) List(ctx context.Context, userID string) ([]session.Record, error) {
-	return s.query(ctx, selectSessions+"user_id = $1", s.userKey(userID))
+	return s.query(ctx, selectSessions+"user_id = $1", s.db.userKey(userID))
 }
 
 const liveSession = "id = $1 AND expires_at > $2"
@@ -126,7 +129,7 @@ func (s *Sessions) Delete(ctx context.Context, id session.ID) error {
 
 // DeleteUser implements [session.Store].
 func (s *Sessions) DeleteUser(ctx context.Context, userID string, keep session.ID) error {
-	_, err := s.db.exec(ctx, "DELETE FROM latchkey_sessions WHERE user_id = $1 AND id <> $2", s.userKey(userID), keep[:])
+	_, err := s.db.exec(ctx, "DELETE FROM latchkey_sessions WHERE user_id = $1 AND id <> $2", s.db.userKey(userID), keep[:])
 	return err
 }
 

@@ -1,4 +1,4 @@
-// Package sqlstore keeps users, sessions and throttle counters in SQLite, PostgreSQL,
+// Package sqlstore keeps users, sessions, throttle counters, links and second factors in SQLite, PostgreSQL,
 // MySQL or MariaDB, and reads a user table that you already have from any database.
 //
 // Call [New] for Latchkey's own tables, and [NewTable] for yours. Both work on your
@@ -79,11 +79,11 @@ var errNoDB = errors.New("sqlstore: the *sql.DB is nil")
 // signed-in request makes one query for both.
 func (s *Store) Users() *Users {
 	s.db.holdsUsers.Store(true)
-	return &Users{s.db}
+	return &Users{s.db, oneTimeTable{s.db}, factorTable{s.db}}
 }
 
 // Sessions returns the store for [session.Config.Store].
-func (s *Store) Sessions() *Sessions { return &Sessions{s.db} }
+func (s *Store) Sessions() *Sessions { return &Sessions{s.db, oneTimeTable{s.db}} }
 
 // Close stops the sweeping. It leaves the *sql.DB open.
 func (s *Store) Close() error {

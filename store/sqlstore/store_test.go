@@ -66,7 +66,11 @@ func account(name string, roles ...string) auth.Account {
 	return auth.Account{User: auth.User{Username: name, Roles: roles}, PasswordHash: "{noop}" + name}
 }
 
-func conform(t *testing.T, b backend) { conformOn(t, b.open(t)) }
+func conform(t *testing.T, b backend) {
+	store := b.open(t)
+	conformOn(t, store)
+	storetest.Run(t, storetest.Stores{OneTime: store.Users(), Factors: store.Factors()})
+}
 
 func conformOn(t *testing.T, store *sqlstore.Store) {
 	storetest.Run(t, storetest.Stores{

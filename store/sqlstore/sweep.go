@@ -27,7 +27,11 @@ func (s *Store) sweepEvery(ctx context.Context, interval time.Duration, logger *
 }
 
 func (d *database) sweep(ctx context.Context) error {
-	for _, table := range []string{"latchkey_sessions", "latchkey_counters"} {
+	tables := []string{"latchkey_sessions", "latchkey_counters"}
+	if d.version >= emailVersion {
+		tables = append(tables, "latchkey_onetime")
+	}
+	for _, table := range tables {
 		query := fmt.Sprintf(map[Dialect]string{
 			SQLite: "DELETE FROM %[1]s WHERE id IN (SELECT id FROM %[1]s WHERE expires_at <= $1 LIMIT %[2]d)",
 			// With no waiting on, or deadlock with, other servers.

@@ -37,6 +37,10 @@ type Queries struct {
 	// format and cost. With it the store is an [auth.HashLister], so that timing hides slow hashes
 	// from the first request. It runs in the background.
 	Hashes string
+	// UserByEmail and Email are optional, and together let package email reset passwords. UserByEmail takes an
+	// address in lower case, and selects the same four columns as UserByName. Email takes the id, and selects the
+	// address, or NULL. Both should leave out addresses that their owners have not confirmed.
+	UserByEmail, Email string
 }
 
 // NewTable returns a user store on an existing table, through any database/sql driver.
@@ -48,6 +52,9 @@ func NewTable(ctx context.Context, db *sql.DB, q Queries) (auth.UserStore, error
 	}
 	if q.UserByName == "" || q.UserByID == "" {
 		return nil, errors.New("sqlstore: Queries.UserByName and Queries.UserByID are required")
+	}
+	if (q.UserByEmail == "") != (q.Email == "") {
+		return nil, errors.New("sqlstore: Queries.UserByEmail and Queries.Email go together")
 	}
 	t := table{db: newDatabase(db, "", ""), queries: q}
 	if err := cmp.Or(t.db.probePooler(ctx), t.db.probeMemory(ctx, slog.Default())); err != nil {
@@ -86,7 +93,10 @@ func (t *table) tryQueries(ctx context.Context) error {
 		name, query string
 		args        []any
 		columns     int
-	}{{"UserByName", q.UserByName, null, 4}, {"UserByID", q.UserByID, null, 4}, {"Roles", q.Roles, null, 1}, {"Hashes", hashes, nil, 1}} {
+	}{
+		{"UserByName", q.UserByName, null, 4}, {"UserByID", q.UserByID, null, 4}, {"Roles", q.Roles, null, 1}, {"Hashes", hashes, nil, 1},
+		{"UserByEmail", q.UserByEmail, null, 4}, {"Email", q.Email, null, 1},
+	} {
 		if try.query == "" {
 			continue
 		}

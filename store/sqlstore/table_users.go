@@ -45,6 +45,34 @@ func (t table) UserByID(ctx context.Context, id string) (auth.Account, error) {
 	return t.withRoles(ctx, row, err)
 }
 
+var errNoEmailQueries = fmt.Errorf("sqlstore: %w: set Queries.UserByEmail and Queries.Email", errors.ErrUnsupported)
+
+func (t table) UserByEmail(ctx context.Context, address string) (auth.Account, error) {
+	switch {
+	case t.queries.UserByEmail == "":
+		return auth.Account{}, errNoEmailQueries
+	case !isText(address):
+		return auth.Account{}, auth.ErrNoUser
+	}
+	// The address as typed is for a query that minds case after all.
+	row, err := t.firstOf(ctx, t.db.query, t.queries.UserByEmail, slices.Compact([]any{strings.ToLower(address), address}))
+	return t.withRoles(ctx, row, err)
+}
+
+func (t table) EmailOf(ctx context.Context, id string) (string, error) {
+	if t.queries.Email == "" {
+		return "", errNoEmailQueries
+	}
+	var address sql.NullString
+	row, err := t.byID(ctx, t.db.query, id)
+	if err == nil {
+		err = t.db.query(ctx, scanOne(&address), t.queries.Email, row.id)
+	} else if errors.Is(err, auth.ErrNoUser) {
+		err = nil
+	}
+	return strings.TrimSpace(address.String), err
+}
+
 func (t table) byID(ctx context.Context, run rowQuery, id string) (tableRow, error) {
 	forms := []any{id}
 	if t.binaryID {

@@ -6,20 +6,24 @@ import (
 	"crypto/sha256"
 	"database/sql"
 	"encoding/hex"
-	"fmt"
+	"errors"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/internal/prefetch"
+	"github.com/latchkey-go/latchkey/internal/rolename"
 	"github.com/latchkey-go/latchkey/internal/username"
 )
 
-// Users is an [auth.UserStore], [auth.PasswordUpdater] and [auth.HashLister] on Latchkey's own table.
-// Names are compared without regard to case or Unicode composition. A method that is
+// Users is an [auth.UserStore] on Latchkey's own table, with every optional interface. It is also an
+// [auth.OneTimeStore] and an [auth.FactorStore]. Names and addresses are compared without regard to case or Unicode composition. A method that is
 // given an unknown ID returns [auth.ErrNoUser].
-type Users struct{ db *database }
+type Users struct {
+	db *database
+	oneTimeTable
+	factorTable
+}
 
 // fingerprint ties the stamp column to one hash. If the hash is edited by hand, the
 // two no longer agree and the account's stamp changes all the same.
@@ -28,15 +32,13 @@ func fingerprint(hash string) string {
 	return hex.EncodeToString(sum[:12])
 }
 
-const (
-	userColumns = "u.id, u.username, u.password_hash, u.roles, u.disabled, u.stamp, u.stamp_for"
-	selectUsers = "SELECT " + userColumns + " FROM latchkey_users u "
-)
+const userColumns = "u.id, u.username, u.password_hash, u.roles, u.disabled, u.stamp, u.stamp_for"
 
 // A userRow holds userColumns, which are NULL when a join finds no account.
 type userRow struct {
 	id, username, hash, roles, stamp, stampFor sql.NullString
 	disabled                                   sql.NullBool
+	email                                      sql.NullString // not among userColumns
 }
 
 func (r *userRow) columns() []any {
@@ -46,7 +48,7 @@ func (r *userRow) columns() []any {
 func (r *userRow) account() auth.Account {
 	a := auth.Account{
 		User:         auth.User{ID: r.id.String, Username: r.username.String},
-		PasswordHash: r.hash.String, Disabled: r.disabled.Bool, Stamp: r.stamp.String,
+		PasswordHash: r.hash.String, Disabled: r.disabled.Bool, Stamp: r.stamp.String, Email: r.email.String,
 	}
 	for role := range strings.SplitSeq(r.roles.String, ",") {
 		if role = strings.TrimSpace(role); role != "" {
@@ -59,20 +61,17 @@ func (r *userRow) account() auth.Account {
 	return a
 }
 
-func scanAccount(rows *sql.Rows) (auth.Account, error) {
-	var row userRow
-	err := rows.Scan(row.columns()...)
-	return row.account(), err
-}
-
-func (u *Users) find(ctx context.Context, query, key string) (a auth.Account, err error) {
+// find selects the user u for whom where holds. email is the SQL for their address.
+func (u *Users) find(ctx context.Context, email, where, key string) (a auth.Account, err error) {
 	if !isText(key) {
 		return a, auth.ErrNoUser
 	}
-	err = u.db.query(ctx, func(rows *sql.Rows) (err error) {
-		a, err = scanAccount(rows)
+	err = u.db.query(ctx, func(rows *sql.Rows) error {
+		var row userRow
+		err := rows.Scan(append(row.columns(), &row.email)...)
+		a = row.account()
 		return err
-	}, query, key)
+	}, "SELECT "+userColumns+", "+email+" FROM latchkey_users u WHERE "+where, key)
 	if (err == nil && a.ID == "") || isOutsideCharset(err) {
 		err = auth.ErrNoUser
 	}
@@ -82,17 +81,25 @@ func (u *Users) find(ctx context.Context, query, key string) (a auth.Account, er
 // isText reports whether PostgreSQL would take s.
 func isText(s string) bool { return utf8.ValidString(s) && !strings.Contains(s, "\x00") }
 
-// UserByName implements [auth.UserStore].
+// UserByName implements [auth.UserStore]. It takes an address too, unless that is someone's username.
 func (u *Users) UserByName(ctx context.Context, name string) (auth.Account, error) {
-	return u.find(ctx, selectUsers+"WHERE username_key = $1", username.Key(name))
+	a, err := u.find(ctx, u.db.emailColumn(), "username_key = $1", username.Key(name))
+	if errors.Is(err, auth.ErrNoUser) && strings.Contains(name, "@") && u.db.version >= emailVersion {
+		return u.UserByEmail(ctx, name)
+	}
+	return a, err
 }
 
 // UserByID implements [auth.UserStore].
 func (u *Users) UserByID(ctx context.Context, id string) (auth.Account, error) {
-	if account, ok := prefetch.From[auth.Account](ctx).Take(u.db.source, id); ok { // read with its session
+	slot := prefetch.From[auth.Account](ctx)
+	if account, ok := slot.Take(u.db.source, id); ok { // read with its session
 		return account, nil
 	}
-	return u.find(ctx, selectUsers+"WHERE id = $1", id)
+	if slot != nil { // the middleware is checking a session, and has no use for the address
+		return u.find(ctx, "NULL", "id = $1", id)
+	}
+	return u.find(ctx, u.db.emailColumn(), "id = $1", id)
 }
 
 // UpdatePassword implements [auth.PasswordUpdater].
@@ -127,6 +134,12 @@ func (u *Users) Rename(ctx context.Context, id, name string) error {
 	if err != nil {
 		return invalidAccount(err.Error())
 	}
+	if isText(id) {
+		err = u.db.call(ctx, u.db.inTransactions.reads.Load, func(c conn) error { return c.checkNameIsFree(ctx, username.Key(name), id) })
+	}
+	if err != nil {
+		return err
+	}
 	return u.change(ctx, id, "username = $2, username_key = $3", name, username.Key(name))
 }
 
@@ -147,23 +160,29 @@ func (u *Users) SetRoles(ctx context.Context, id string, roles []string) error {
 }
 
 func (d *database) joinRoles(roles []string) (string, error) {
-	for _, role := range roles {
-		if role == "" || role != strings.TrimSpace(role) || !isText(role) || strings.ContainsFunc(role, func(r rune) bool { return r == ',' || unicode.IsControl(r) }) {
-			return "", invalidAccount(fmt.Sprintf("the role %q is empty, or has a comma, a control character or space around it", role))
-		}
+	if err := rolename.Check(roles); err != nil {
+		return "", invalidAccount(err.Error())
 	}
 	joined := strings.Join(roles, ",")
 	return joined, d.checkLength("list of roles", joined, maxMySQLText)
 }
 
-// Delete removes an account, which ends its sessions.
+// Delete removes an account with its address and second factors, which ends its sessions.
 func (u *Users) Delete(ctx context.Context, id string) error {
 	if !isText(id) {
 		return auth.ErrNoUser
 	}
-	n, err := u.db.exec(ctx, "DELETE FROM latchkey_users WHERE id = $1", id)
-	if err == nil && n == 0 {
-		return auth.ErrNoUser
-	}
-	return err
+	return u.db.transact(ctx, func(c conn) error {
+		n, err := c.exec(ctx, "DELETE FROM latchkey_users WHERE id = $1", id)
+		if err == nil && n == 0 {
+			return auth.ErrNoUser
+		}
+		if err == nil && u.db.version >= emailVersion {
+			err = c.setEmail(ctx, id, "")
+		}
+		if err == nil && u.db.version >= factorsVersion {
+			_, err = c.exec(ctx, "DELETE FROM latchkey_factors WHERE user_id = $1", id)
+		}
+		return err
+	})
 }

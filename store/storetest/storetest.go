@@ -20,6 +20,8 @@ type Stores struct {
 	// Sessions is emptied by the run.
 	Sessions session.Store
 	Counters auth.CounterStore
+	OneTime  auth.OneTimeStore
+	Factors  auth.FactorStore
 	// Users needs AddUser, which stores a new, enabled account with the given name,
 	// hash and roles, under any ID.
 	Users   auth.UserStore
@@ -29,7 +31,7 @@ type Stores struct {
 // Run checks each of the stores, in subtests.
 func Run(t *testing.T, s Stores) {
 	t.Helper()
-	if s.Sessions == nil && s.Counters == nil && s.Users == nil {
+	if s.Sessions == nil && s.Counters == nil && s.Users == nil && s.OneTime == nil && s.Factors == nil {
 		t.Fatal("storetest: no store was given")
 	}
 	if s.Sessions != nil {
@@ -37,6 +39,12 @@ func Run(t *testing.T, s Stores) {
 	}
 	if s.Counters != nil {
 		t.Run("Counters", counterSuite{s.Counters}.run)
+	}
+	if s.OneTime != nil {
+		t.Run("OneTime", oneTimeSuite{s.OneTime}.run)
+	}
+	if s.Factors != nil {
+		t.Run("Factors", factorSuite{s.Factors}.run)
 	}
 	if s.Users != nil {
 		if s.AddUser == nil {

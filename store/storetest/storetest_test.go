@@ -13,7 +13,7 @@ import (
 func TestMemory(t *testing.T) {
 	sessions, users := new(session.MemoryStore), new(auth.MemoryUsers)
 	defer sessions.Close()
-	storetest.Run(t, storetest.Stores{Sessions: sessions, Users: users, AddUser: users.Put})
+	storetest.Run(t, storetest.Stores{Sessions: sessions, Users: users, AddUser: users.Put, OneTime: new(auth.MemoryOneTime), Factors: new(auth.MemoryFactors)})
 }
 
 func TestAdapterOnSCSMemstore(t *testing.T) {

@@ -22,6 +22,9 @@ func (s userSuite) run(t *testing.T) {
 	if lister, ok := s.UserStore.(auth.HashLister); ok {
 		t.Run("PasswordHashes", func(t *testing.T) { s.passwordHashes(t, lister) })
 	}
+	if store, ok := s.UserStore.(emailStore); ok {
+		t.Run("Emails", func(t *testing.T) { s.emails(t, store) })
+	}
 	if updater, ok := s.UserStore.(auth.PasswordUpdater); ok {
 		t.Run("Stamp", func(t *testing.T) { s.stamp(t, updater) })
 		t.Run("OneUpdateWins", func(t *testing.T) { s.oneUpdateWins(t, updater) })

@@ -7,9 +7,6 @@ package page
 
 import (
 	"embed"
-	"fmt"
-	"html/template"
-	"io"
 	"net/http"
 )
 
@@ -23,6 +20,9 @@ const (
 	ConfirmPassword Name = "confirm"
 	Sessions        Name = "sessions"
 	Error           Name = "error"
+	Code            Name = "code"
+	Security        Name = "security"
+	RecoveryCodes   Name = "recovery"
 )
 
 //go:embed templates/*.html
@@ -31,31 +31,29 @@ var files embed.FS
 // Templates are the built-in pages, ready to show data of type T.
 type Templates[T any] struct {
 	stylesheet
-	byName map[Name]*template.Template
+	byName map[Name]Template[T]
 }
 
 // Parse returns the built-in pages. They use no template functions, so an app can copy them.
 func Parse[T any](look Look) (*Templates[T], error) {
-	t := &Templates[T]{newStylesheet(look), map[Name]*template.Template{}}
-	for _, name := range []Name{Login, ChangePassword, ConfirmPassword, Sessions, Error} {
-		parsed, err := template.ParseFS(files, "templates/layout.html", "templates/"+string(name)+".html")
+	t := &Templates[T]{newStylesheet(look), map[Name]Template[T]{}}
+	for _, name := range []Name{Login, ChangePassword, ConfirmPassword, Sessions, Error, Code, Security, RecoveryCodes} {
+		parsed, err := ParseTemplate[T](files, name)
 		if err != nil {
-			return nil, fmt.Errorf("auth: %w", err)
+			return nil, err
 		}
 		t.byName[name] = parsed
 	}
 	return t, nil
 }
 
-// Execute writes a page as a whole document.
-func (t *Templates[T]) Execute(w io.Writer, name Name, data T) error {
-	return t.byName[name].Execute(w, data)
-}
+// Template returns one of the pages.
+func (t *Templates[T]) Template(name Name) Template[T] { return t.byName[name] }
 
-// ExecuteContent writes a page for an app to put in its own document.
-func (t *Templates[T]) ExecuteContent(w io.Writer, name Name, data T) error {
-	return t.byName[name].ExecuteTemplate(w, "embedded", data)
-}
+const originOnly = "strict-origin"
+
+// HideURL keeps the path and query of the page that is sent next out of every Referer.
+func HideURL(w http.ResponseWriter) { w.Header().Set("Referrer-Policy", originOnly) }
 
 const neverFramed = "frame-ancestors 'none'"
 
@@ -73,7 +71,9 @@ func Send(w http.ResponseWriter, status int, policy string, html []byte) {
 	h.Set("X-Frame-Options", "DENY")
 	h.Set("X-Content-Type-Options", "nosniff")
 	// Not no-referrer: that blanks Origin, which the cross-origin check needs.
-	h.Set("Referrer-Policy", "same-origin")
+	if h.Get("Referrer-Policy") != originOnly {
+		h.Set("Referrer-Policy", "same-origin")
+	}
 	w.WriteHeader(status)
 	_, _ = w.Write(html) // an error means that the client has gone
 }

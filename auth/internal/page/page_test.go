@@ -28,13 +28,13 @@ func TestThePolicyAllowsThePagesStyle(t *testing.T) {
 		t.Fatal(err)
 	}
 	var html strings.Builder
-	if err := pages.Execute(&html, Error, sample{Error: "<b>", Style: pages.Style()}); err != nil || !strings.Contains(html.String(), "&lt;b&gt;") {
+	if err := pages.Template(Error).Execute(&html, sample{Error: "<b>", Style: pages.Style()}, false); err != nil || !strings.Contains(html.String(), "&lt;b&gt;") {
 		t.Fatalf("%v: %s", err, &html)
 	}
 	_, css, _ := strings.Cut(html.String(), "<style>")
 	css, _, _ = strings.Cut(css, "</style>")
-	if sum := sha256.Sum256([]byte(css)); !strings.Contains(pages.Policy(), base64.StdEncoding.EncodeToString(sum[:])) {
-		t.Errorf("the policy %q does not name the style", pages.Policy())
+	if sum := sha256.Sum256([]byte(css)); !strings.Contains(pages.Policy(0), base64.StdEncoding.EncodeToString(sum[:])) {
+		t.Errorf("the policy %q does not name the style", pages.Policy(0))
 	}
 }
 

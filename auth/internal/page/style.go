@@ -55,8 +55,17 @@ func (s stylesheet) Style() template.CSS { return template.CSS(s.css) } //nolint
 func (s stylesheet) StyleURL(path string) string { return path + "?" + s.query }
 
 // Policy is the content security policy of the built-in pages. It allows style, the app's assets, and
-// nothing else.
-func (s stylesheet) Policy() string { return s.policy }
+// nothing else but what allow lists.
+func (s stylesheet) Policy(allow Allowance) string {
+	policy := s.policy
+	if allow&AllowDataImages != 0 && !strings.Contains(policy, "img-src") {
+		policy += "; img-src data:"
+	}
+	if allow&AllowScript != 0 {
+		policy += "; script-src 'self'; connect-src 'self'"
+	}
+	return policy
+}
 
 // AsksForStyle reports whether r has the query of StyleURL. The stylesheet is told by its query and not by
 // a path of its own, so that it needs no route.

@@ -1,6 +1,7 @@
 package page
 
 import (
+	"cmp"
 	"maps"
 	"net/http"
 	"strconv"
@@ -9,6 +10,9 @@ import (
 
 // English returns the built-in text for a key, or "".
 func English(key string) string { return english[key] }
+
+// EnglishOr is English for text that may be an app's own, and then is its own key.
+func EnglishOr(key string) string { return cmp.Or(english[key], key) }
 
 // AllEnglish returns a copy of the built-in text, by key.
 func AllEnglish() map[string]string { return maps.Clone(english) }
@@ -29,8 +33,19 @@ func (t Translator) Text(r *http.Request, key, fallback string) string {
 	return fallback
 }
 
+// english has the opt-in packages' text too, so that a translator finds all of it in one place.
+var english = merged(coreText, emailText, factorText)
+
+func merged(parts ...map[string]string) map[string]string {
+	all := map[string]string{}
+	for _, part := range parts {
+		maps.Copy(all, part)
+	}
+	return all
+}
+
 //nolint:gosec // labels, not credentials
-var english = map[string]string{
+var coreText = map[string]string{
 	"lang":        "en",
 	"dir":         "ltr",
 	"time_layout": "2 Jan 2006, 15:04 UTC",
@@ -67,6 +82,13 @@ var english = map[string]string{
 	"account_links_label": "Account",
 	"site_links_label":    "Site",
 	"error_in_title":      "Error:",
+	"security_title":      "Security",
+	"login_link":          "Back to sign in",
+	"change_link":         "Change",
+	"manage_link":         "Manage",
+	"set_up_link":         "Set up",
+	"status_on":           "On",
+	"status_off":          "Not set up",
 	"error_title":         "That did not work",
 
 	"invalid_credentials":      "The username or password is not right.",

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
+	"fmt"
 	"net/netip"
 	"strconv"
 	"time"
@@ -58,4 +59,14 @@ func Network(address netip.Addr) string {
 		return netip.PrefixFrom(address, 64).Masked().String()
 	}
 	return address.String()
+}
+
+// Allow counts one use of something that is capped, such as mail to one address, and reports whether it is
+// within limit. kind tells one cap from another.
+func Allow(ctx context.Context, s Store, kind, name string, limit Limit) (bool, error) {
+	counts, err := s.Count(ctx, []Op{{Key: key("m", name, kind), Add: 1, Window: limit.Window}})
+	if err != nil {
+		return false, fmt.Errorf("auth: throttle store failed: %w", err)
+	}
+	return len(counts) == 1 && counts[0].N <= limit.Failures, nil
 }

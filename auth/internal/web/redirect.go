@@ -95,3 +95,20 @@ func Redirect(w http.ResponseWriter, r *http.Request, to string) {
 	w.Header().Set("Location", to)
 	w.WriteHeader(http.StatusSeeOther)
 }
+
+// WithFlag adds a name, or name=value, to the query of a URL that has no fragment.
+func WithFlag(url, flag string) string {
+	if strings.Contains(url, "?") {
+		return url + "&" + flag
+	}
+	return url + "?" + flag
+}
+
+// Succeed answers a request that has nothing to return: a browser goes on to a page.
+func Succeed(w http.ResponseWriter, r *http.Request, to string) {
+	if WantsJSON(r) {
+		w.WriteHeader(http.StatusNoContent)
+		return
+	}
+	Redirect(w, r, to)
+}

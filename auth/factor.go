@@ -1,0 +1,81 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
+)
+
+// A Factor is a second way in which people prove who they are. Packages totp and passkey have one each.
+// For an account that is enrolled in any, no session or token is issued until a code has been accepted.
+type Factor interface {
+	// Enrolled reports whether the user has this factor. An error gives a 503.
+	Enrolled(ctx context.Context, userID string) (bool, error)
+	// CheckCode reports whether code is right for the user, and if so spends it, so that no other call
+	// accepts it. Each factor is offered every code, as typed, also for users who do not have it. Guesses
+	// are throttled before it is called.
+	CheckCode(ctx context.Context, userID, code string) (bool, error)
+}
+
+// A factor is a Factor that has been added.
+type factor struct {
+	Factor
+	plug.FactorTraits
+}
+
+// AddFactor adds a factor of your own. Call it before [Auth.Mount], on every server. name goes into
+// events. page is where people enrol, and is linked from the security page; its URL is a path below
+// [Config.Prefix].
+func (a *Auth) AddFactor(name string, f Factor, page Link) error {
+	if name == "" || f == nil || page.Text == "" || LocalURL(page.URL) == "" {
+		return errors.New("auth: AddFactor needs a name, a Factor, and a Link with a Text and a path")
+	}
+	section := plug.Section{Title: page.Text, Place: plug.PlaceFactor, Describe: func(r *http.Request, userID string) (string, plug.Link, error) {
+		ctx, cancel := storeContext(r.Context(), a.accounts.timeout)
+		defer cancel()
+		status, link := "status_off", plug.Link{Text: "set_up_link", Path: page.URL}
+		enrolled, err := f.Enrolled(ctx, userID)
+		if enrolled {
+			status, link.Text = "status_on", "manage_link"
+		}
+		return a.responder.pages.text(r, status), link, err
+	}}
+	feature := plug.Feature{Name: fmt.Sprintf("auth: factor %q", name), Sections: []plug.Section{section}}
+	return a.addFeature(feature, factor{f, plug.FactorTraits{Name: name}})
+}
+
+// CheckCode is the second step as a Go call. It returns id as [Auth.SignIn] and [Auth.IssueToken] want it for
+// an enrolled account, or fails with [ErrWrongCode], [ErrThrottled] or another error for [Auth.Error].
+func (a *Auth) CheckCode(r *http.Request, id Identity, code string) (Identity, error) {
+	return a.secondStep.complete(r, id, code)
+}
+
+// ChangeFactor calls apply, which adds or removes the signed-in caller's factor of that name, as kind says:
+// [EventFactorAdded] or [EventFactorRemoved]. To add one, apply must check that the caller holds it.
+//
+// The caller must have given all that a sign-in to the account takes in the last 10 minutes. If not, the
+// result is a [Refusal] that [Auth.Error] turns into a page which asks for it. Afterwards the user's other
+// sessions and tokens end, and the event is reported.
+func (a *Auth) ChangeFactor(r *http.Request, kind EventKind, name string, apply func() error) error {
+	state, err := a.state(r)
+	if err != nil {
+		return err
+	}
+	if kind != EventFactorAdded && kind != EventFactorRemoved {
+		return errors.New("auth: ChangeFactor takes EventFactorAdded or EventFactorRemoved")
+	}
+	return factorChange{a.accounts, a.callers, a.issuer}.run(r, state, Event{Kind: kind, Factor: name}, apply)
+}
+
+// ResetFactors removes a user's authenticator, passkeys and recovery codes from [Config.Factors], and ends
+// their sessions and any lockout. It is for an operator who has made sure who is asking, and for when you
+// delete an account from a table of your own. It does not reach factors from [Auth.AddFactor].
+func (a *Auth) ResetFactors(ctx context.Context, userID string) error {
+	if err := a.secondStep.reset(ctx, userID); err != nil {
+		return err
+	}
+	return a.control.endUser(ctx, userID)
+}

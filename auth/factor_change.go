@@ -1,0 +1,96 @@
+package auth
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
+	"github.com/latchkey-go/latchkey/session"
+)
+
+// factorChange is what surrounds the adding or removing of any factor.
+type factorChange struct {
+	accounts *accounts
+	callers  *callerResolver
+	issuer   *issuer
+}
+
+func (c factorChange) run(r *http.Request, state *requestState, e Event, apply func() error) (err error) {
+	if e.User, err = state.user(); err != nil {
+		return err
+	}
+	if err := c.callers.checkRecent(r, state, plug.FactorChangeWithin, plug.NeedFullProof); err != nil {
+		return err
+	}
+	account, err := c.accounts.byID(r.Context(), e.User.ID)
+	if err != nil {
+		return err
+	}
+	old := state.session.Record()
+	if !state.isSessionOf(account) { // the password has changed since this request began
+		return ErrNotSignedIn
+	}
+	if err := apply(); err != nil {
+		return err
+	}
+	c.issuer.events.reportRequest(r, e)
+
+	// The change has been made, and the caller may have recovery codes to show. So what fails from here on is
+	// logged, and does not fail the call.
+	logFailure := func(what string, err error) {
+		c.issuer.events.logger.ErrorContext(r.Context(), "could not "+what+" after a change of second factor", "user_id", account.ID, "error", err)
+	}
+	if err := c.issuer.sessions.EndUser(state, account.ID, old.ID); err != nil {
+		logFailure("end other sessions", err)
+	} else {
+		c.issuer.events.reportRequest(r, Event{Kind: EventRevoked, Reason: ReasonFactorChanged, User: e.User})
+	}
+	if e.Kind == EventFactorAdded {
+		if err := c.renewSession(r, state, account, old); err != nil && r.Context().Err() == nil {
+			logFailure("renew the session", err)
+		}
+	}
+	return nil
+}
+
+// renewSession records that the caller has now shown a factor. The new token also shuts out anyone with a
+// copy of the old one.
+func (c factorChange) renewSession(r *http.Request, state *requestState, account Account, old session.Record) error {
+	if p := state.principal.Load(); old.Bearer || (p != nil && p.proof == proofFull) {
+		return nil
+	}
+	id := identityOf(account, MethodEnrol)
+	id.proof = proofFull
+	_, err := c.issuer.startSession(r, state, id, SignInOptions{Remember: old.Remember})
+	return err
+}
+
+// runOnce is run for a form that adds a factor, and may be double-clicked. The second request gets the
+// first's result, and its session.
+func (c factorChange) runOnce(r *http.Request, once *onceOnly, e Event, secret string, apply func() ([]byte, error)) ([]byte, error) {
+	state := stateFrom(r.Context())
+	result, repeated, err := once.do(r, secret, func() (result []byte, err error) {
+		err = c.run(r, state, e, func() (err error) {
+			result, err = apply()
+			return err
+		})
+		return result, err
+	})
+	if err != nil || !repeated {
+		return result, err
+	}
+	record := state.session.Record()
+	if record.UserID == "" {
+		if record, err = state.session.StartedBy(string(MethodEnrol)); errors.Is(err, session.ErrNotFound) {
+			return nil, ErrNotSignedIn
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	account, err := c.accounts.byID(r.Context(), record.UserID)
+	if err != nil || !account.hasStamp(record.Stamp) {
+		return nil, cmp.Or(err, ErrNotSignedIn)
+	}
+	return result, c.renewSession(r, state, account, record)
+}

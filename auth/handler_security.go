@@ -1,0 +1,88 @@
+package auth
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+
+	"github.com/latchkey-go/latchkey/auth/internal/page"
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
+)
+
+// A Setting is a row of the security page. Its text has been translated.
+type Setting struct {
+	Title  string `json:"title"`
+	Status string `json:"status"`
+	// Action is the text of the link to URL.
+	Action string `json:"action"`
+	URL    string `json:"url"`
+}
+
+// securityHandler shows the signed-in user their password, address, factors and sessions, each with a link
+// to its own page. With "enrol" in the query it shows only the factors, and says that one is needed.
+type securityHandler struct {
+	*responder
+	accounts *accounts
+}
+
+type settingsBody struct {
+	Settings []Setting `json:"settings"`
+}
+
+func (h securityHandler) get(w http.ResponseWriter, r *http.Request, state *requestState) {
+	user, err := state.user()
+	data, enrol := Page{Username: user.Username, Next: web.Next(r, nil)}, r.URL.Query().Has("enrol")
+	if err == nil {
+		data.Settings, err = h.settings(r, user, data.Next, enrol)
+	}
+	switch {
+	case err != nil:
+		h.writeErrorOnPage(w, r, err, page.Security, data)
+	case !web.ExpectsPage(r):
+		web.WriteJSON(w, http.StatusOK, settingsBody{data.Settings})
+	default:
+		if enrol {
+			data.Notice = h.pages.message(r, errEnrolmentRequired)
+		}
+		h.pages.render(w, r, http.StatusOK, page.Security, data)
+	}
+}
+
+func (h securityHandler) settings(r *http.Request, user User, next string, onlyFactors bool) ([]Setting, error) {
+	account, err := h.accounts.byID(r.Context(), user.ID)
+	if err != nil {
+		return nil, err
+	}
+	var sections []plug.Section
+	addFixed := func(title string, place plug.Place, link plug.Link) {
+		describe := func(*http.Request, string) (string, plug.Link, error) { return "", link, nil }
+		if link.Path != omitted {
+			sections = append(sections, plug.Section{Title: title, Place: place, Describe: describe})
+		}
+	}
+	if h.accounts.updater != nil && account.PasswordHash != "" {
+		addFixed("password_label", plug.PlaceAccount, plug.Link{Text: "change_link", Path: h.site.paths.ChangePassword})
+	}
+	for _, f := range h.site.addOns.get().features {
+		sections = append(sections, f.Sections...)
+	}
+	addFixed("sessions_title", plug.PlaceSessions, plug.Link{Text: "manage_link", Path: h.site.paths.Sessions})
+
+	slices.SortStableFunc(sections, func(a, b plug.Section) int { return cmp.Compare(a.Place, b.Place) })
+	settings := []Setting{}
+	for _, s := range sections {
+		if onlyFactors && s.Place != plug.PlaceFactor {
+			continue
+		}
+		status, link, err := s.Describe(r, user.ID)
+		if err != nil {
+			return nil, err
+		}
+		if link != (plug.Link{}) {
+			title := h.pages.translate.Text(r, s.Title, page.EnglishOr(s.Title))
+			settings = append(settings, Setting{title, status, h.pages.text(r, link.Text), web.WithNext(h.site.prefixOf(r)+link.Path, next)})
+		}
+	}
+	return settings, nil
+}

@@ -1,0 +1,137 @@
+package auth
+
+import (
+	"bytes"
+	"cmp"
+	"html/template"
+	"io"
+	"log/slog"
+	"net/http"
+
+	"github.com/latchkey-go/latchkey/auth/internal/page"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
+)
+
+// A renderer shows pages: the app's own where it has one, and otherwise the built-in one.
+type renderer struct {
+	site      *site
+	builtIn   *page.Templates[Page]
+	own       map[page.Name]PageFunc
+	layout    func(io.Writer, *http.Request, Page, template.HTML) error
+	translate page.Translator
+	logger    *slog.Logger
+
+	// What every Page is told.
+	appName       string
+	look          Look
+	offerRemember bool
+	minLength     int
+}
+
+func newRenderer(c Config, site *site) (*renderer, error) {
+	builtIn, err := page.Parse[Page](page.Look{Accent: c.Look.Accent, Assets: []string{c.Look.Logo, c.Look.Stylesheet}})
+	if err != nil {
+		return nil, err
+	}
+	p := &renderer{
+		site: site, builtIn: builtIn, translate: c.Translate, logger: c.Logger, appName: c.AppName, offerRemember: c.Session.RememberMe,
+		look: c.Look, layout: c.Pages.Layout,
+		own: map[page.Name]PageFunc{
+			page.Login: c.Pages.Login, page.ChangePassword: c.Pages.ChangePassword, page.ConfirmPassword: c.Pages.ConfirmPassword,
+			page.Sessions: c.Pages.Sessions, page.Error: c.Pages.Error, page.Code: c.Pages.Code, page.Security: c.Pages.Security,
+			page.RecoveryCodes: c.Pages.RecoveryCodes,
+		},
+	}
+	if policy, ok := builtInPolicy(c.Policy); ok {
+		p.minLength = policy.minLength()
+	}
+	return p, nil
+}
+
+// text returns the visitor's text for a key of DefaultText.
+func (p *renderer) text(r *http.Request, key string) string {
+	return p.translate.Text(r, key, page.English(key))
+}
+
+// message returns the visitor's text for a refusal.
+func (p *renderer) message(r *http.Request, refusal Refusal) string {
+	return page.FillNumber(p.translate.Text(r, refusal.Code, refusal.Message), refusal.number)
+}
+
+func (p *renderer) view(name page.Name) page.View[Page] {
+	return page.View[Page]{Name: name, Own: p.own[name], BuiltIn: p.builtIn.Template(name).Execute}
+}
+
+func (p *renderer) render(w http.ResponseWriter, r *http.Request, status int, name page.Name, data Page) {
+	p.renderView(w, r, status, p.view(name), data)
+}
+
+// renderView fills in what all pages share, and sends the page. If it fails, no part of it goes out.
+func (p *renderer) renderView(w http.ResponseWriter, r *http.Request, status int, view page.View[Page], data Page) {
+	name, title := view.Name, string(view.Name)+"_title"
+	if data.Confirm.OfferCode {
+		title = "confirm_factor_title"
+	}
+	data.AppName, data.OfferRemember, data.MinLength = p.appName, p.offerRemember, p.minLength
+	data.Action, data.Links = cmp.Or(data.Action, p.site.formAction(r)), p.site.links(r)
+	data.translate = func(key string) string { return p.text(r, key) }
+	data.Style, data.StyleURL = p.builtIn.Style(), p.builtIn.StyleURL(data.Links.Login)
+	data.Look = p.look
+	data.Look.Links = convert(p.look.Links, func(l Link) Link { return Link{p.translate.Text(r, l.Text, l.Text), l.URL} })
+	if data.Title = p.text(r, title); data.Error != "" && name != page.Error {
+		data.Title = p.text(r, "error_in_title") + " " + data.Title
+	}
+
+	if p.addFeatures(r, name, &data); data.PasskeyButton != "" {
+		view.Allow |= page.AllowScript
+	}
+
+	html, policy, err := p.execute(r, view, data)
+	if err != nil {
+		p.logger.ErrorContext(r.Context(), "auth could not render a page", "page", string(name), "error", err)
+		w.Header().Set("Cache-Control", "no-store")
+		http.Error(w, "The page could not be shown.", http.StatusInternalServerError)
+		return
+	}
+	if view.SecretURL {
+		page.HideURL(w)
+	}
+	page.Send(w, status, policy, html)
+}
+
+// addFeatures puts in what opt-in packages add to the built-in pages.
+func (p *renderer) addFeatures(r *http.Request, name page.Name, data *Page) {
+	for _, f := range p.site.addOns.get().features {
+		if name == page.Login {
+			for _, l := range f.LoginLinks {
+				data.Offers = append(data.Offers, Link{p.text(r, l.Text), web.WithNext(p.site.prefixOf(r)+l.Path, data.Next)})
+			}
+		}
+		if text := data.translate; name == page.Login && f.SignInByEmail {
+			data.translate = func(key string) string { return text(cmp.Or(emailLabels[key], key)) }
+		}
+		if f.PasskeyButton != nil && (name == page.Login || name == page.Code || data.Confirm.OfferCode) {
+			var err error
+			if data.PasskeyButton, err = f.PasskeyButton(r, name, data.userID, data.Action, data.Next); err != nil {
+				p.logger.ErrorContext(r.Context(), "auth could not offer a passkey", "error", err)
+			}
+		}
+	}
+}
+
+var emailLabels = map[string]string{"username_label": "username_or_email_label"}
+
+// execute returns a page, and its content security policy if all of it is ours.
+func (p *renderer) execute(r *http.Request, view page.View[Page], data Page) (html []byte, policy string, err error) {
+	var content, whole bytes.Buffer
+	if view.Own != nil {
+		err = view.Own(&content, r, data)
+	} else {
+		policy, err = p.builtIn.Policy(view.Allow), view.BuiltIn(&content, data, p.layout != nil)
+	}
+	if err != nil || p.layout == nil {
+		return content.Bytes(), policy, err
+	}
+	err = p.layout(&whole, r, data, template.HTML(content.String())) //nolint:gosec // a template's output
+	return whole.Bytes(), "", err
+}

@@ -1,0 +1,159 @@
+package sqlstore
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"strings"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/internal/mailaddr"
+	"github.com/latchkey-go/latchkey/internal/username"
+)
+
+// Addresses have a table of their own, as a migration only adds. A row whose user is gone, because it was
+// deleted by hand or by an earlier release, counts as absent.
+
+const hasEmailKey = "u.id = (SELECT user_id FROM latchkey_emails WHERE email_key = $1)"
+
+// emailColumn selects the address of the user u.
+func (d *database) emailColumn() string {
+	if d.version < emailVersion {
+		return "NULL"
+	}
+	return "(SELECT email FROM latchkey_emails WHERE user_id = u.id)"
+}
+
+// UserByEmail implements [auth.EmailFinder].
+func (u *Users) UserByEmail(ctx context.Context, address string) (auth.Account, error) {
+	if err := u.db.needs(emailVersion); err != nil {
+		return auth.Account{}, err
+	}
+	return u.find(ctx, u.db.emailColumn(), hasEmailKey, username.Key(address))
+}
+
+// EmailOf implements [auth.EmailFinder].
+func (u *Users) EmailOf(ctx context.Context, userID string) (address string, err error) {
+	if err = u.db.needs(emailVersion); err == nil && isText(userID) {
+		err = u.db.query(ctx, scanOne(&address), "SELECT email FROM latchkey_emails e JOIN latchkey_users u ON u.id = e.user_id WHERE u.id = $1", userID)
+	}
+	return address, err
+}
+
+// SetEmail implements [auth.EmailUpdater].
+func (u *Users) SetEmail(ctx context.Context, userID, address string) error {
+	address, err := u.db.cleanEmail(address)
+	if err == nil {
+		err = u.db.needs(emailVersion)
+	}
+	if err != nil {
+		return err
+	}
+	if !isText(userID) {
+		return auth.ErrNoUser
+	}
+	return u.db.transact(ctx, func(c conn) error {
+		// This locks the row, so that two changes to one account go one after the other.
+		if _, err := c.exec(ctx, "UPDATE latchkey_users SET disabled = disabled WHERE id = $1", userID); err != nil {
+			return err
+		}
+		var name, old sql.NullString
+		err := c.query(ctx, func(rows *sql.Rows) error { return rows.Scan(&name, &old) },
+			"SELECT username_key, "+u.db.emailColumn()+" FROM latchkey_users u WHERE id = $1", userID)
+		switch {
+		case err != nil:
+			return err
+		case !name.Valid:
+			return auth.ErrNoUser
+		}
+		if err := c.setEmail(ctx, userID, address); err != nil || address == "" || name.String != username.Key(old.String) {
+			return err
+		}
+		_, err = c.exec(ctx, "UPDATE latchkey_users SET username = $2, username_key = $3 WHERE id = $1", userID, address, username.Key(address))
+		if isDuplicate(err) {
+			return auth.ErrEmailTaken
+		}
+		return err
+	})
+}
+
+// cleanEmail allows "", even where the schema has no room for an address.
+func (d *database) cleanEmail(address string) (string, error) {
+	address, err := mailaddr.CleanOrEmpty(address)
+	switch {
+	case err != nil:
+		return "", invalidAccount(err.Error())
+	case address != "":
+		return address, d.needs(emailVersion)
+	}
+	return "", nil
+}
+
+// setEmail must run in a transaction. ErrEmailTaken does not spoil that.
+func (c conn) setEmail(ctx context.Context, userID, address string) error {
+	if _, err := c.exec(ctx, "DELETE FROM latchkey_emails WHERE user_id = $1", userID); err != nil || address == "" {
+		return err
+	}
+	key := username.Key(address)
+	var namesake int
+	if err := c.query(ctx, scanOne(&namesake), "SELECT 1 FROM latchkey_users WHERE username_key = $1 AND id <> $2", key, userID); err != nil {
+		return asAccountError(err)
+	} else if namesake != 0 {
+		return auth.ErrEmailTaken
+	}
+	if added, err := c.addEmail(ctx, userID, address, key); added || err != nil {
+		return err
+	}
+	n, err := c.exec(ctx, "DELETE FROM latchkey_emails WHERE email_key = $1 AND NOT EXISTS (SELECT 1 FROM latchkey_users u WHERE u.id = user_id)", key)
+	if err != nil {
+		return err
+	}
+	if n > 0 { // its user had gone
+		if added, err := c.addEmail(ctx, userID, address, key); added || err != nil {
+			return err
+		}
+	}
+	return auth.ErrEmailTaken
+}
+
+func (c conn) addEmail(ctx context.Context, userID, address, key string) (added bool, err error) {
+	query := "INSERT INTO latchkey_emails (user_id, email, email_key) VALUES ($1, $2, $3)"
+	if c.db.dialect != MySQL {
+		query += " ON CONFLICT DO NOTHING"
+	}
+	n, err := c.exec(ctx, query, userID, address, key)
+	if isDuplicate(err) {
+		return false, nil
+	}
+	return n > 0, asAccountError(err)
+}
+
+// checkNameIsFree returns ErrUserExists if a name is the address of an account other than userID. A name
+// comes before an address at sign-in, so it would take that address's place.
+func (c conn) checkNameIsFree(ctx context.Context, key, userID string) error {
+	if c.db.version < emailVersion || !strings.Contains(key, "@") {
+		return nil
+	}
+	var found int
+	if err := c.query(ctx, scanOne(&found), "SELECT 1 FROM latchkey_users u WHERE "+hasEmailKey+" AND u.id <> $2", key, userID); err != nil || found == 0 {
+		return asAccountError(err)
+	}
+	return ErrUserExists
+}
+
+// insertWithEmail must run in a transaction. A refusal leaves that as it was.
+func (c conn) insertWithEmail(ctx context.Context, u newUser) error {
+	if err := c.checkNameIsFree(ctx, u.key, u.ID); err != nil {
+		return err
+	}
+	if err := c.insert(ctx, u); err != nil || u.Email == "" {
+		return err
+	}
+	err := c.setEmail(ctx, u.ID, u.Email)
+	if errors.Is(err, auth.ErrEmailTaken) {
+		_, undoErr := c.exec(ctx, "DELETE FROM latchkey_users WHERE id = $1", u.ID)
+		err = cmp.Or(undoErr, err)
+	}
+	return err
+}
