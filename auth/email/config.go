@@ -1,0 +1,147 @@
+package email
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/auth/internal/addon"
+	"github.com/latchkey-go/latchkey/internal/loopback"
+	"github.com/latchkey-go/latchkey/internal/rolename"
+)
+
+// Config sets up [Flows]. BaseURL and Sender are required.
+type Config struct {
+	// BaseURL starts every link, such as "https://example.com/app". Without a path it gets
+	// [auth.Config.Prefix]. The request's Host is never used.
+	BaseURL string
+	// Sender delivers the mail. See package smtp, and [Print].
+	Sender Sender
+
+	// SignUp lets anyone ask for a link that creates an account for their address.
+	SignUp bool
+	// Invitations lets the links of [Flows.Invite] work without SignUp.
+	Invitations bool
+	// Reset lets people ask for a link that sets a new password. It needs an [auth.PasswordUpdater].
+	Reset bool
+	// ChangeAddress lets users change their address. It needs an [auth.EmailUpdater].
+	ChangeAddress bool
+	// DisableNotices sends no mail when a password or a second factor changes. An old address is
+	// told of its replacement all the same.
+	DisableNotices bool
+
+	// AllowSignUp may refuse an address, with an [auth.Refusal] that the person is shown. It is asked
+	// before the mail and again before the account is made, but not for invitations.
+	AllowSignUp func(ctx context.Context, address string) error
+	// AskUsername has people choose a username with their password. Otherwise it is their address.
+	AskUsername bool
+	// Roles are given to those who sign up.
+	Roles []string
+	// Create stores a new account with its Email, and any rows of your own. fields are those of the form,
+	// less the token and the password. If it fails, the link still works. The default is the user store's
+	// own Create, which [auth.MemoryUsers] and sqlstore's Users have.
+	Create func(ctx context.Context, account auth.Account, fields url.Values) (auth.User, error)
+
+	// Lifetimes says how long links work.
+	Lifetimes Lifetimes
+	// Caps bound the mail that requests can cause.
+	Caps Caps
+	// Paths says where the handlers are.
+	Paths Paths
+	// Pages replaces built-in pages.
+	Pages Pages
+}
+
+// Lifetimes are those of the links. A zero field takes its default.
+type Lifetimes struct {
+	Reset         time.Duration // 1 hour
+	SignUp        time.Duration // 24 hours
+	Invitation    time.Duration // 7 days
+	ChangeAddress time.Duration // 1 hour
+}
+
+// Caps are numbers in an hour. A request beyond one gets the usual answer and no mail, and links that have
+// been sent keep working. A zero field takes its default.
+type Caps struct {
+	// PerAddress caps the mails to one address, for each flow. The default is 5.
+	PerAddress int
+	// PerClient caps the requests from one IP address or IPv6 /64, and those of one user. The default is 30.
+	PerClient int
+	// SignUps caps sign-up links in all, and so what strangers can store. The default is 1,000.
+	SignUps int
+}
+
+// Paths are below [auth.Config.Prefix]. A zero field takes its default.
+type Paths struct {
+	SignUp         string // "/signup"
+	FinishSignUp   string // "/signup/finish"
+	ForgotPassword string // "/forgot-password"
+	ResetPassword  string // "/reset-password"
+	ChangeAddress  string // "/change-email"
+	ConfirmAddress string // "/change-email/confirm"
+}
+
+// A creator is a user store that can add accounts.
+type creator interface {
+	Create(context.Context, auth.Account) (auth.User, error)
+}
+
+func (c Config) withDefaults(host addon.Host) (_ Config, err error) {
+	if c.BaseURL, err = cleanBaseURL(c.BaseURL, host); err != nil {
+		return c, err
+	}
+	if store, ok := host.Users().(creator); ok && c.Create == nil {
+		c.Create = func(ctx context.Context, account auth.Account, _ url.Values) (auth.User, error) {
+			return store.Create(ctx, account)
+		}
+	}
+	_, writesPasswords := host.Users().(auth.PasswordUpdater)
+	_, writesAddresses := host.Users().(auth.EmailUpdater)
+	l, caps, p := &c.Lifetimes, &c.Caps, &c.Paths
+	switch {
+	case c.Sender == nil:
+		return c, errors.New("set Config.Sender: from package smtp, or for development email.Print(os.Stdout)")
+	case (c.SignUp || c.Invitations) && c.Create == nil:
+		return c, errors.New("the user store cannot add accounts; set Config.Create")
+	case c.Reset && !writesPasswords:
+		return c, errors.New("the user store is not an auth.PasswordUpdater, which Config.Reset needs")
+	case c.ChangeAddress && !writesAddresses:
+		return c, errors.New("the user store is not an auth.EmailUpdater, which Config.ChangeAddress needs")
+	case slices.ContainsFunc([]time.Duration{l.Reset, l.SignUp, l.Invitation, l.ChangeAddress}, func(d time.Duration) bool { return d != 0 && d < time.Minute }):
+		return c, errors.New("a field of Config.Lifetimes is under a minute; leave it zero for the default")
+	case min(caps.PerAddress, caps.PerClient, caps.SignUps) < 0:
+		return c, errors.New("a field of Config.Caps is negative; leave it zero for the default")
+	}
+	*l = Lifetimes{cmp.Or(l.Reset, time.Hour), cmp.Or(l.SignUp, day), cmp.Or(l.Invitation, 7*day), cmp.Or(l.ChangeAddress, time.Hour)}
+	*caps = Caps{cmp.Or(caps.PerAddress, 5), cmp.Or(caps.PerClient, 30), cmp.Or(caps.SignUps, 1000)}
+	*p = Paths{
+		cmp.Or(p.SignUp, "/signup"), cmp.Or(p.FinishSignUp, "/signup/finish"), cmp.Or(p.ForgotPassword, "/forgot-password"),
+		cmp.Or(p.ResetPassword, "/reset-password"), cmp.Or(p.ChangeAddress, "/change-email"), cmp.Or(p.ConfirmAddress, "/change-email/confirm"),
+	}
+	c.Roles = slices.Clone(c.Roles)
+	return c, rolename.Check(c.Roles)
+}
+
+const day = 24 * time.Hour
+
+func cleanBaseURL(base string, host addon.Host) (string, error) {
+	u, err := url.Parse(base)
+	if err != nil || (u.Scheme != "https" && u.Scheme != "http") || u.Hostname() == "" || u.User != nil || strings.ContainsAny(base, "?#") {
+		return "", errors.New("set Config.BaseURL to the site's address, such as https://example.com")
+	}
+	settings := host.Settings()
+	if u.Scheme == "http" && !loopback.IsHost(u.Hostname()) && !settings.InsecureCookie {
+		return "", errors.New("links would travel in the clear; start Config.BaseURL with https://")
+	}
+	path := cmp.Or(strings.TrimRight(u.EscapedPath(), "/"), settings.Prefix)
+	if settings.Prefix != "" && path != settings.Prefix {
+		return "", fmt.Errorf("the path of Config.BaseURL must be auth.Config.Prefix, %s", settings.Prefix)
+	}
+	return u.Scheme + "://" + u.Host + path, nil
+}

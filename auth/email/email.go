@@ -1,0 +1,157 @@
+// Package email adds the flows that need mail: sign-up, invitation, password reset, change of address,
+// and notices of changes to an account. Each flow is off until you turn it on.
+//
+//	sender, err := smtp.New("smtp://name:password@mail.example.com", "Acme <hello@example.com>")
+//	flows, err := email.New(a, email.Config{BaseURL: "https://example.com", Sender: sender, SignUp: true, Reset: true})
+//	defer flows.Close()
+//	a.Mount(r) // after New, so that it adds these routes too
+//
+// A link in a mail works once, and only by the form on its page, so a mail scanner spends nothing. No
+// answer shows whether an address has an account.
+package email
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/auth/internal/addon"
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
+)
+
+// The kinds of [auth.Event] that this package adds. A mail that a cap holds back gives [auth.EventThrottled].
+const (
+	EventSignedUp       auth.EventKind = "signed_up"
+	EventAddressChanged auth.EventKind = "email_changed"
+	EventMailFailed     auth.EventKind = "mail_failed" // after its last try; Reason is its Kind
+)
+
+// The methods of an [auth.Event] that this package adds.
+const (
+	MethodSignUp        auth.Method = "sign_up"
+	MethodInvitation    auth.Method = "invitation"
+	MethodReset         auth.Method = "reset"
+	MethodChangeAddress auth.Method = "change_email"
+)
+
+// Flows is the mail flows of one [auth.Auth]. It is safe for concurrent use.
+type Flows struct {
+	config  Config
+	auth    *auth.Auth
+	host    addon.Host
+	book    addressBook // book.go: finds accounts by address
+	links   links       // link.go: issues, checks and spends links
+	letters letters     // letter.go: writes the mails
+	outbox  *outbox     // outbox.go: sends them in the background
+	pages   pages       // page.go
+
+	prefixWarning sync.Once
+}
+
+// New adds the flows to a, or returns an error that names the setting to change. Call it before
+// [auth.Auth.Mount]. The user store must be an [auth.EmailFinder].
+func New(a *auth.Auth, c Config) (*Flows, error) {
+	if a == nil {
+		return nil, errors.New("email: the Auth is nil")
+	}
+	f := &Flows{auth: a, host: addon.Of(a)}
+	if err := f.setUp(c); err != nil {
+		return nil, fmt.Errorf("email: %w", err)
+	}
+	if err := f.host.Add(f.feature()); err != nil {
+		return nil, err
+	}
+	if !c.DisableNotices {
+		f.host.Listen(f.noticeOf)
+	}
+	return f, nil
+}
+
+func (f *Flows) setUp(c Config) (err error) {
+	if f.config, err = c.withDefaults(f.host); err != nil {
+		return err
+	}
+	if f.book, err = newAddressBook(f.host); err != nil {
+		return err
+	}
+	if f.pages, err = newPages(c.Pages); err != nil {
+		return err
+	}
+	if f.letters, err = newLetters(f.host, f.config.BaseURL); err != nil {
+		return err
+	}
+	store, err := addon.NewOneTime(f.host)
+	f.links, f.outbox = links{f.host, store, f.book}, newOutbox(f.host, c.Sender)
+	return err
+}
+
+func (f *Flows) feature() plug.Feature {
+	c, paths := f.config, f.config.Paths
+	feature := plug.Feature{Name: "email", SignInByEmail: c.SignUp || c.Invitations || c.ChangeAddress}
+	route := func(on bool, path string, get, post http.HandlerFunc) {
+		if on {
+			feature.Routes = append(feature.Routes, plug.Route{Path: path, Get: get, Post: post})
+		}
+	}
+	signUp, forgot := f.signUpRequest(), f.resetRequest()
+	route(c.SignUp, paths.SignUp, signUp.get, signUp.post)
+	route(c.SignUp || c.Invitations, paths.FinishSignUp, f.getFinish, f.postFinish)
+	route(c.Reset, paths.ForgotPassword, forgot.get, forgot.post)
+	route(c.Reset, paths.ResetPassword, f.getReset, f.postReset)
+	route(c.ChangeAddress, paths.ChangeAddress, f.getAddress, f.postAddress)
+	route(c.ChangeAddress, paths.ConfirmAddress, f.getConfirm, f.postConfirm)
+	if c.Reset {
+		feature.LoginLinks = append(feature.LoginLinks, plug.Link{Text: "forgot_link", Path: paths.ForgotPassword})
+	}
+	if c.SignUp {
+		feature.LoginLinks = append(feature.LoginLinks, plug.Link{Text: "sign_up_link", Path: paths.SignUp})
+	}
+	if c.ChangeAddress {
+		feature.Sections = []plug.Section{{Title: "email_label", Describe: f.describeAddress}}
+	}
+	return feature
+}
+
+// Close sends the mail that is waiting, with one more try for each and for up to 30 seconds, and reports
+// whether any was lost. Call it after the server has stopped, and before closing the stores.
+func (f *Flows) Close() error { return f.outbox.close() }
+
+// noticeOf tells the owner of a change to their account.
+func (f *Flows) noticeOf(ctx context.Context, r *http.Request, e auth.Event) {
+	var kind Kind
+	switch e.Kind {
+	case auth.EventPasswordChanged:
+		kind = KindPasswordChanged
+	case auth.EventFactorAdded:
+		kind = KindFactorAdded
+	case auth.EventFactorRemoved:
+		kind = KindFactorRemoved
+	default:
+		return
+	}
+	text := f.letters.textFor(ctx, r, "")
+	f.outbox.post(ctx, job{kind: kind, user: e.User, prepare: func(ctx context.Context) (Message, error) {
+		to, err := f.book.addressOf(ctx, e.User.ID)
+		if to == "" || err != nil {
+			return Message{}, err
+		}
+		return f.letters.write(text, letter{kind: kind, to: to, user: e.User})
+	}})
+}
+
+// letterWith issues l, and returns the mail that carries it.
+func (f *Flows) letterWith(ctx context.Context, l link, user auth.User) (what letter, err error) {
+	paths, lasts := f.config.Paths, f.config.Lifetimes
+	what = map[Kind]letter{
+		KindSignUp:         {path: paths.FinishSignUp, lifetime: lasts.SignUp},
+		KindInvitation:     {path: paths.FinishSignUp, lifetime: lasts.Invitation},
+		KindReset:          {path: paths.ResetPassword, lifetime: lasts.Reset},
+		KindConfirmAddress: {path: paths.ConfirmAddress, lifetime: lasts.ChangeAddress},
+	}[l.Purpose]
+	what.kind, what.to, what.user = l.Purpose, l.Address, user
+	what.token, err = f.links.issue(ctx, l, what.lifetime)
+	return what, err
+}

@@ -1,0 +1,61 @@
+package email
+
+import (
+	"embed"
+	"io"
+	"net/http"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/auth/internal/addon"
+)
+
+// Pages replaces built-in pages. A nil field keeps the built-in one. [auth.Pages.Layout] goes around either.
+type Pages struct {
+	// These take the field email.
+	SignUp, ForgotPassword, ChangeAddress func(w io.Writer, r *http.Request, p Page) error
+	// These take the field token, and password with username, new_password, or nothing more.
+	FinishSignUp, ResetPassword, ConfirmAddress func(w io.Writer, r *http.Request, p Page) error
+}
+
+// A Page is what one of [Pages] shows. With a Notice it needs no form.
+type Page struct {
+	auth.Page
+	// Email is what was typed, or the address that the link was sent to.
+	Email string
+	// CurrentEmail is the user's, on the page that changes it.
+	CurrentEmail string
+	// Token goes into a hidden field. It is "" if the link does not work, and NewLink is then where to
+	// ask for another, if there is such a page.
+	Token, NewLink string
+	// AskUsername is [Config.AskUsername].
+	AskUsername bool
+}
+
+//go:embed templates
+var templates embed.FS
+
+type pages struct {
+	signUp, finish, forgot, reset, address, confirm addon.Page[Page]
+}
+
+func newPages(own Pages) (pages, error) {
+	type page = addon.Page[Page]
+	p := pages{
+		signUp: page{Name: "signup", Own: own.SignUp}, finish: page{Name: "finish", Own: own.FinishSignUp, SecretURL: true},
+		forgot: page{Name: "forgot", Own: own.ForgotPassword}, reset: page{Name: "reset", Own: own.ResetPassword, SecretURL: true},
+		address: page{Name: "address", Own: own.ChangeAddress}, confirm: page{Name: "confirm_address", Own: own.ConfirmAddress, SecretURL: true},
+	}
+	err := addon.ParsePages(templates, &p.signUp, &p.finish, &p.forgot, &p.reset, &p.address, &p.confirm)
+	return p, err
+}
+
+// render shows a page, with err if there is one.
+func (f *Flows) render(w http.ResponseWriter, r *http.Request, p addon.Page[Page], data Page, err error) {
+	f.host.Render(w, r, p.View(func(shared auth.Page) Page {
+		data.Page = shared
+		return data
+	}), data.Page, err)
+}
+
+// pathOf returns one of Config.Paths as the request's browser sees it.
+func (f *Flows) pathOf(r *http.Request, path string) string { return f.host.Prefix(r) + path }

@@ -1,0 +1,121 @@
+package email
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/auth/internal/addon"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
+	"github.com/latchkey-go/latchkey/internal/username"
+)
+
+// A linkRequest is a page where someone types an address and is mailed a link. The request itself never
+// looks the address up, so neither its answer nor its time can depend on who has an account.
+type linkRequest struct {
+	*Flows
+	page   addon.Page[Page]
+	kind   Kind
+	method auth.Method
+	// check returns the address as it is to be used, or a Refusal.
+	check func(ctx context.Context, typed string) (string, error)
+	// prepare runs in the background. A letter without a recipient means no mail.
+	prepare func(ctx context.Context, address, next string) (letter, error)
+}
+
+func (q linkRequest) get(w http.ResponseWriter, r *http.Request) { q.show(w, r, Page{}) }
+
+func (q linkRequest) show(w http.ResponseWriter, r *http.Request, data Page) {
+	if data.Next = web.Next(r, nil); r.URL.Query().Has("sent") {
+		data.Notice = q.sentNotice(r)
+	}
+	q.render(w, r, q.page, data, nil)
+}
+
+func (q linkRequest) sentNotice(r *http.Request) string {
+	return q.host.Text(r, string(q.page.Name)+"_sent_notice")
+}
+
+type acceptedBody struct {
+	Message string `json:"message"`
+}
+
+func (q linkRequest) post(w http.ResponseWriter, r *http.Request) {
+	q.submit(w, r, Page{}, auth.User{})
+}
+
+// submit is post for user, who is zero unless the flow is for those who are signed in.
+func (q linkRequest) submit(w http.ResponseWriter, r *http.Request, data Page, user auth.User) {
+	fields, err := q.host.ReadFields(w, r)
+	data.Email, data.Next = strings.ToValidUTF8(fields.Get("email"), "\uFFFD"), web.Next(r, fields)
+	if err == nil {
+		err = q.accept(r, fields.Get("email"), data.Next, user)
+	}
+	switch {
+	case err != nil:
+		q.render(w, r, q.page, data, err)
+	case web.WantsJSON(r):
+		web.WriteJSON(w, http.StatusAccepted, acceptedBody{q.sentNotice(r)})
+	default:
+		web.Redirect(w, r, web.WithFlag(web.WithNext(q.host.OwnPath(r), data.Next), "sent"))
+	}
+}
+
+func (q linkRequest) accept(r *http.Request, typed, next string, user auth.User) error {
+	ctx := r.Context()
+	address, err := q.check(ctx, typed)
+	if err != nil {
+		return err
+	}
+	q.checkPrefix(r)
+	allowed, err := q.allow(ctx, "client", q.host.Client(r), q.config.Caps.PerClient)
+	if allowed && user.ID != "" {
+		allowed, err = q.allow(ctx, "user", user.ID, q.config.Caps.PerClient)
+	}
+	if err != nil {
+		return err
+	}
+	if !allowed {
+		q.host.Report(ctx, r, auth.Event{Kind: auth.EventThrottled, Method: q.method, Reason: "client_cap", User: user})
+		return nil
+	}
+	text := q.letters.textFor(ctx, r, "")
+	q.outbox.post(ctx, job{kind: q.kind, user: user, requested: true, prepare: func(ctx context.Context) (Message, error) {
+		what, err := q.prepare(ctx, address, next)
+		if what.to == "" || err != nil {
+			return Message{}, err
+		}
+		return q.letters.write(text, what)
+	}})
+	return nil
+}
+
+// allow counts one use against one of Config.Caps.
+func (f *Flows) allow(ctx context.Context, kind, name string, perHour int) (bool, error) {
+	return f.host.Allow(ctx, kind, name, auth.Limit{Failures: perHour, Window: time.Hour})
+}
+
+// mayMail counts a mail against its recipient's cap. Each flow has its own, so that asking to sign up with
+// someone's address does not use up their resets.
+func (f *Flows) mayMail(ctx context.Context, method auth.Method, to string, user auth.User) (bool, error) {
+	allowed, err := f.allow(ctx, string(method), username.Key(to), f.config.Caps.PerAddress)
+	if err == nil && !allowed {
+		f.host.Report(ctx, nil, auth.Event{Kind: auth.EventThrottled, Method: method, Reason: "address_cap", User: user})
+	}
+	return allowed, err
+}
+
+// checkPrefix warns, once, of links that would lead nowhere.
+func (f *Flows) checkPrefix(r *http.Request) {
+	if base, err := url.Parse(f.config.BaseURL); err == nil && !strings.HasSuffix(base.EscapedPath(), f.host.Prefix(r)) {
+		f.prefixWarning.Do(func() {
+			f.host.Logger().ErrorContext(r.Context(), "mailed links lack the path that the handlers are mounted under; add it to email.Config.BaseURL",
+				"path", f.host.Prefix(r))
+		})
+	}
+}
+
+func (f *Flows) errAddress() error { return addon.RefuseField(f.host, "email", "email_invalid", 0) }
