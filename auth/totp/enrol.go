@@ -1,0 +1,183 @@
+package totp
+
+import (
+	"cmp"
+	"errors"
+	"html/template"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/auth/internal/addon"
+	"github.com/latchkey-go/latchkey/auth/internal/plug"
+	"github.com/latchkey-go/latchkey/auth/internal/vault"
+	"github.com/latchkey-go/latchkey/auth/internal/web"
+)
+
+// Until a code confirms it, a new secret is only a value of the session that asked for it: when it was made, a
+// space, and the encrypted secret. So no other session can see it, a second tab shows the same one, and an app
+// that is set up already keeps working.
+const (
+	setupKey      = "__latchkey.totp"
+	setupLifetime = time.Hour
+)
+
+// secretInSetup returns the session's encrypted secret, or "".
+func (t *Authenticator) secretInSetup(r *http.Request) string {
+	made, encrypted, _ := strings.Cut(t.auth.SCS().GetString(r.Context(), setupKey), " ")
+	if seconds, err := strconv.ParseInt(made, 10, 64); err != nil || time.Since(time.Unix(seconds, 0)) > setupLifetime {
+		return ""
+	}
+	return encrypted
+}
+
+type (
+	statusBody struct {
+		Enrolled bool `json:"enrolled"`
+	}
+	setupBody struct {
+		Secret string `json:"secret"`
+		URI    string `json:"uri"`
+	}
+)
+
+func (t *Authenticator) getManage(w http.ResponseWriter, r *http.Request) {
+	t.showManage(w, r, web.Next(r, nil), nil)
+}
+
+// showManage shows whether the user has an app, with failure if there is one.
+func (t *Authenticator) showManage(w http.ResponseWriter, r *http.Request, next string, failure error) {
+	_, record, err := t.vault.OfCaller(r)
+	data := Page{Enrolled: record.TOTP != nil}
+	if err = cmp.Or(failure, err); err == nil && !web.ExpectsPage(r) {
+		web.WriteJSON(w, http.StatusOK, statusBody{data.Enrolled})
+		return
+	}
+	if data.Next = next; r.URL.Query().Has("removed") {
+		data.Notice = t.host.Text(r, "factor_removed_notice")
+	}
+	t.render(w, r, t.pages.manage, data, err)
+}
+
+func (t *Authenticator) postSetup(w http.ResponseWriter, r *http.Request) {
+	fields, _ := t.host.ReadFields(w, r) // it needs none
+	next := web.Next(r, fields)
+	body, err := t.startSetup(r)
+	switch {
+	case err != nil:
+		t.showManage(w, r, next, err)
+	case web.WantsJSON(r):
+		web.WriteJSON(w, http.StatusOK, body)
+	default:
+		web.Redirect(w, r, web.WithNext(t.pathsFor(r).Setup, next))
+	}
+}
+
+func (t *Authenticator) startSetup(r *http.Request) (setupBody, error) {
+	user, err := t.host.CheckRecent(r, plug.FactorChangeWithin, plug.NeedFullProof)
+	if err != nil {
+		return setupBody{}, err
+	}
+	encrypted := t.secretInSetup(r)
+	if encrypted == "" {
+		if encrypted, err = t.newSecret(user.ID); err != nil {
+			return setupBody{}, err
+		}
+		t.auth.SCS().Put(r.Context(), setupKey, strconv.FormatInt(time.Now().Unix(), 10)+" "+encrypted)
+	}
+	return t.reveal(user, encrypted)
+}
+
+func (t *Authenticator) reveal(user auth.User, encrypted string) (setupBody, error) {
+	secret, err := t.decrypt(user.ID, encrypted)
+	return setupBody{secret, keyURI(t.config.Issuer, cmp.Or(user.Username, user.ID), secret)}, err
+}
+
+func (t *Authenticator) getSetup(w http.ResponseWriter, r *http.Request) {
+	t.showSetup(w, r, web.Next(r, nil), nil)
+}
+
+// showSetup shows the secret that is waiting for a code, with failure if there is one.
+func (t *Authenticator) showSetup(w http.ResponseWriter, r *http.Request, next string, failure error) {
+	encrypted := t.secretInSetup(r)
+	if encrypted == "" {
+		t.showManage(w, r, next, failure)
+		return
+	}
+	var data Page
+	var shown setupBody
+	user, err := t.host.CheckRecent(r, plug.FactorChangeWithin, plug.NeedFullProof)
+	if err == nil {
+		shown, err = t.reveal(user, encrypted)
+	}
+	if err == nil {
+		data.URI = template.URL(shown.URI) //nolint:gosec // keyURI escapes every part
+		data.QR, err = qrImage(shown.URI)
+	}
+	if err != nil {
+		t.showManage(w, r, next, cmp.Or(failure, err))
+		return
+	}
+	data.Secret, data.Next = vault.InGroups(shown.Secret, " "), next
+	t.render(w, r, t.pages.setup, data, failure)
+}
+
+func (t *Authenticator) postEnable(w http.ResponseWriter, r *http.Request) {
+	fields, err := t.host.ReadFields(w, r)
+	next := web.Next(r, fields)
+	var codes []string
+	if err == nil {
+		codes, err = t.enable(r, asDigits(fields.Get("code")))
+	}
+	if err != nil {
+		t.showSetup(w, r, next, err)
+		return
+	}
+	t.vault.ShowCodes(w, r, codes, cmp.Or(next, t.host.Links(r).Security))
+}
+
+func (t *Authenticator) enable(r *http.Request, code string) (recoveryCodes []string, err error) {
+	encrypted := t.secretInSetup(r)
+	recoveryCodes, err = t.vault.Add(r, factorName, code, func(user auth.User, record *vault.Record) (bool, error) {
+		if encrypted == "" || (record.TOTP != nil && record.TOTP.Secret == encrypted) {
+			return false, t.host.Refuse(http.StatusConflict, "totp_setup_expired", 0)
+		}
+		secret, err := t.decrypt(user.ID, encrypted)
+		if err != nil {
+			return false, err
+		}
+		// Storing the step spends this code too.
+		if record.TOTP = (&vault.TOTP{Secret: encrypted, Step: matchingStep(secret, code)}); record.TOTP.Step == 0 {
+			return false, addon.RefuseField(t.host, "code", "wrong_code", 0)
+		}
+		return true, nil
+	})
+	if err == nil {
+		t.auth.SCS().Remove(r.Context(), setupKey)
+	}
+	return recoveryCodes, err
+}
+
+var errNoApp = errors.New("the user has no app")
+
+// postDisable succeeds if there is no app to remove, as after a double click.
+func (t *Authenticator) postDisable(w http.ResponseWriter, r *http.Request) {
+	user, _ := auth.UserFrom(r.Context())
+	err := t.auth.ChangeFactor(r, auth.EventFactorRemoved, factorName, func() error {
+		return t.vault.Update(r.Context(), user.ID, func(record *vault.Record) error {
+			if record.TOTP == nil {
+				return errNoApp
+			}
+			err := t.vault.CheckProof(r, *record)
+			record.TOTP = nil
+			return err
+		})
+	})
+	if err != nil && !errors.Is(err, errNoApp) {
+		t.showManage(w, r, "", err)
+		return
+	}
+	web.Succeed(w, r, t.pathsFor(r).Manage+"?removed")
+}
