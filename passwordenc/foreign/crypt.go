@@ -2,15 +2,14 @@ package foreign
 
 import (
 	"bytes"
+	"crypto"
 	"crypto/md5" //nolint:gosec // read for migration
 	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/go-crypt/crypt/algorithm/md5crypt"
-	"github.com/go-crypt/crypt/algorithm/scrypt"
-	"github.com/go-crypt/crypt/algorithm/shacrypt"
 	cryptbase64 "github.com/go-crypt/x/base64"
+	"github.com/go-crypt/x/crypt"
 	"github.com/go-crypt/x/yescrypt"
 
 	"github.com/latchkey-go/latchkey/passwordenc"
@@ -22,7 +21,7 @@ func isCryptText(s string, length int) bool {
 	return len(s) == length && strings.Trim(s, cryptAlphabet) == ""
 }
 
-func parseMD5Crypt(s, scheme, rest string) (hash, error) {
+func parseMD5Crypt(scheme, rest string) (hash, error) {
 	info := passwordenc.Info{Format: "md5crypt", Iterations: 1000, Weak: true}
 	if scheme == "apr1" {
 		info.Format = "apr1"
@@ -31,10 +30,12 @@ func parseMD5Crypt(s, scheme, rest string) (hash, error) {
 	if len(salt) > 8 || !isCryptText(key, 22) {
 		return damaged(info.Format, "a salt of up to 8 characters and a key of 22")
 	}
-	if scheme == "1" {
-		return byGoCrypt(info, md5crypt.Decode, s)
-	}
-	return hash{info, func(password string) (bool, error) { return equal(apr1([]byte(password), []byte(salt)), []byte(key)) }}, nil
+	return endingInCryptText(key, info, func(password []byte) []byte {
+		if scheme == "apr1" {
+			return apr1(password, []byte(salt))
+		}
+		return crypt.KeyMD5Crypt(password, []byte(salt))
+	})
 }
 
 // apr1 is MD5-crypt under Apache's label. The label is hashed too, and go-crypt's is fixed.
@@ -71,10 +72,10 @@ func apr1(password, salt []byte) []byte {
 	return cryptbase64.EncodeCrypt(shuffled)
 }
 
-func parseSHACrypt(s, scheme, rest string) (hash, error) {
-	info, keyLength := passwordenc.Info{Format: "sha256crypt", Iterations: 5000, Weak: true}, 43
+func parseSHACrypt(scheme, rest string) (hash, error) {
+	info, h, keyLength := passwordenc.Info{Format: "sha256crypt", Iterations: 5000, Weak: true}, crypto.SHA256, 43
 	if scheme == "6" {
-		info.Format, keyLength = "sha512crypt", 86
+		info.Format, h, keyLength = "sha512crypt", crypto.SHA512, 86
 	}
 	if after, ok := strings.CutPrefix(rest, "rounds="); ok {
 		var rounds string
@@ -85,10 +86,12 @@ func parseSHACrypt(s, scheme, rest string) (hash, error) {
 	if info.Iterations < 1000 || len(salt) > 16 || !isCryptText(key, keyLength) {
 		return damaged(info.Format, fmt.Sprintf("1000 rounds or more, a salt of up to 16 characters and a key of %d", keyLength))
 	}
-	return byGoCrypt(info, shacrypt.Decode, s)
+	return endingInCryptText(key, info, func(password []byte) []byte {
+		return crypt.KeySHACrypt(h.New, password, []byte(salt), int(info.Iterations))
+	})
 }
 
-func parseYescrypt(s, rest string) (hash, error) {
+func parseYescrypt(rest string) (hash, error) {
 	fields := strings.Split(rest, "$")
 	if len(fields) != 3 || !isCryptText(fields[2], 43) || yescrypt.Decode64([]byte(fields[1])) == nil || yescrypt.Decode64([]byte(fields[2])) == nil {
 		return damaged("yescrypt", "parameters, a salt and a key of 43 characters")
@@ -99,5 +102,10 @@ func parseYescrypt(s, rest string) (hash, error) {
 	}
 	memory := int64(128*r) << logN
 	// OWASP names no minimum. 16 MiB is what Linux distributions use.
-	return byGoCrypt(passwordenc.Info{Format: "yescrypt", Memory: memory, Passes: 1, Weak: memory < 16<<20}, scrypt.Decode, s)
+	info := passwordenc.Info{Format: "yescrypt", Memory: memory, Passes: 1, Weak: memory < 16<<20}
+	salt, key := yescrypt.Decode64([]byte(fields[1])), yescrypt.Decode64([]byte(fields[2]))
+	encode := func(b []byte) string { return string(yescrypt.Encode64(b)) }
+	return endingIn(key, encode, info, func(password string) ([]byte, error) {
+		return yescrypt.Key([]byte(password), salt, 1<<logN, r, 1, len(key))
+	})
 }

@@ -6,17 +6,12 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"strings"
-
-	"golang.org/x/crypto/scrypt"
-
-	"github.com/latchkey-go/latchkey/passwordenc"
 )
 
-var djangoHashes = map[string]crypto.Hash{"pbkdf2_sha256": crypto.SHA256, "pbkdf2_sha1": crypto.SHA1, "md5": crypto.MD5, "sha1": crypto.SHA1}
+var djangoHashes = map[string]crypto.Hash{"pbkdf2_sha256": crypto.SHA256, "pbkdf2_sha1": crypto.SHA1}
 
 // parseDjango reads hasher$…. Django's salts are text, used as they stand.
-func parseDjango(s string) (hash, error) {
-	hasher, rest, _ := strings.Cut(s, "$")
+func parseDjango(hasher, rest string) (hash, error) {
 	format, fields, h := "django "+hasher, strings.Split(rest, "$"), djangoHashes[hasher]
 	switch hasher {
 	case "pbkdf2_sha256", "pbkdf2_sha1":
@@ -24,7 +19,7 @@ func parseDjango(s string) (hash, error) {
 		if len(fields) != 3 || err != nil || len(key) != h.Size() || number(fields[0]) == 0 {
 			return damaged(format, "iterations, a salt and a whole key in base64")
 		}
-		return newPBKDF2(format, h, number(fields[0]), []byte(fields[1]), key)
+		return newPBKDF2(format, h, number(fields[0]), []byte(fields[1]), key, base64.StdEncoding.EncodeToString)
 	case "argon2":
 		parsed, err := parseArgon2("$" + rest)
 		parsed.info.Format = format
@@ -38,14 +33,6 @@ func parseDjango(s string) (hash, error) {
 		})
 	case "scrypt":
 		return parseDjangoScrypt(format, fields)
-	case "md5", "sha1":
-		key, err := hex.DecodeString(fields[len(fields)-1])
-		if len(fields) != 2 || err != nil || len(key) != h.Size() {
-			return damaged(format, "a salt and a whole digest in hex")
-		}
-		return hash{passwordenc.Info{Format: format, Weak: true}, func(password string) (bool, error) {
-			return equal(digestOf(h, fields[0]+password), key)
-		}}, nil
 	}
 	return hash{}, errUnknown
 }
@@ -55,17 +42,10 @@ func parseDjangoScrypt(format string, fields []string) (hash, error) {
 	if len(fields) != 5 {
 		return damaged(format, expected)
 	}
-	n, r, p := number(fields[0]), number(fields[2]), number(fields[3])
-	info, valid := scryptInfo(format, n, r, p)
+	costs := scryptCosts{number(fields[0]), number(fields[2]), number(fields[3])}
 	key, err := base64.StdEncoding.DecodeString(fields[4])
-	if !valid || err != nil || len(key) != 64 {
+	if !costs.valid() || err != nil || len(key) != 64 {
 		return damaged(format, expected)
 	}
-	return hash{info, func(password string) (bool, error) {
-		derived, err := scrypt.Key([]byte(password), []byte(fields[1]), n, r, p, len(key))
-		if err != nil {
-			return false, err
-		}
-		return equal(derived, key)
-	}}, nil
+	return endingIn(key, base64.StdEncoding.EncodeToString, costs.info(format), costs.derivation([]byte(fields[1]), len(key)))
 }

@@ -6,6 +6,7 @@ import (
 	"log"
 	"log/slog"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 
@@ -16,7 +17,8 @@ import (
 )
 
 func rows(tb testing.TB) []vectors.Row {
-	return append(vectors.Read(tb, "testdata/other-systems.jsonl"), vectors.Read(tb, "testdata/more-systems.jsonl")...)
+	return slices.Concat(vectors.Read(tb, "testdata/other-systems.jsonl"), vectors.Read(tb, "testdata/more-systems.jsonl"),
+		vectors.Read(tb, "testdata/spellings.jsonl"), frameworkRows(tb))
 }
 
 func TestEveryRowSignsInAndIsRehashed(t *testing.T) {
@@ -86,7 +88,9 @@ func TestLimitsApplyBeforeAnyWork(t *testing.T) {
 	costs := strings.NewReplacer(
 		"$260000$", "$2000000000$", "$29000$", "$2000000000$", "m=102400", "m=99999999", "m=65536", "m=99999999", "m=1024,", "m=99999999,",
 		"$2b$12", "$2b$31", "$2y$10", "$2y$31", "$P$B", "$P$S", "rounds=1", "rounds=999991", "$j9T$", "$jRT$", "ln=12", "ln=30",
-		"scrypt$1024", "scrypt$1073741824", "AQAAAAEAACcQ", "AQAAAAF/ACcQ")
+		"scrypt$1024", "scrypt$1073741824", "AQAAAAEAACcQ", "AQAAAAF/ACcQ",
+		"$500000$", "$2000000000$", ":260000$", ":2000000000$", "scrypt:32768", "scrypt:1073741824", "$S$D", "$S$S", "ln=14", "ln=30", ",n=14", ",n=30",
+		"ln=1024", "ln=1073741824", "i=1000,", "i=2000000000,", "r=4$", "r=31$")
 	tried := 0
 	for _, row := range rows(t) {
 		if costly := costs.Replace(row.Hash); costly != row.Hash {
@@ -96,7 +100,7 @@ func TestLimitsApplyBeforeAnyWork(t *testing.T) {
 			}
 		}
 	}
-	if tried < 25 {
+	if tried < 40 {
 		t.Errorf("only %d rows were made costly", tried)
 	}
 	strict, _ := passwordenc.New(passwordenc.Config{Fallback: foreign.Verifier{}, Limits: passwordenc.Limits{MaxIterations: 1000}})
@@ -106,7 +110,8 @@ func TestLimitsApplyBeforeAnyWork(t *testing.T) {
 }
 
 func TestMemoryIsReportedForTheBound(t *testing.T) {
-	want := map[string]int64{"django argon2": 100 << 20, "argon2d": 1 << 20, "yescrypt": 16 << 20, "passlib scrypt": 4 << 20, "django scrypt": 1 << 20}
+	want := map[string]int64{"django argon2": 100 << 20, "argon2d": 1 << 20, "yescrypt": 16 << 20, "passlib scrypt": 4 << 20, "django scrypt": 1 << 20,
+		"better-auth": 32 << 20, "werkzeug scrypt": 32 << 20, "firebase scrypt": 16 << 20, "supabase": 16 << 20, "kratos scrypt, N 1024": 1 << 20}
 	for _, row := range rows(t) {
 		if info, _ := (foreign.Verifier{}).Inspect(row.Hash); want[row.Name] != 0 && info.Memory != want[row.Name] {
 			t.Errorf("%s: %d bytes", row.Name, info.Memory)

@@ -3,14 +3,14 @@ package foreign
 import (
 	"crypto"
 	"crypto/pbkdf2"
-	"crypto/subtle"
+	"encoding/base64"
 	"errors"
 	"math"
-	"strconv"
 	"strings"
 
-	"github.com/go-crypt/crypt/algorithm"
-	"github.com/go-crypt/crypt/algorithm/argon2"
+	cryptargon2 "github.com/go-crypt/x/argon2"
+	"golang.org/x/crypto/argon2"
+	"golang.org/x/crypto/scrypt"
 
 	"github.com/latchkey-go/latchkey/passwordenc"
 	"github.com/latchkey-go/latchkey/passwordenc/internal/owasp"
@@ -22,36 +22,6 @@ import (
 // unlimited is for passwordenc's encoders, as Verifier has applied its own limits.
 var unlimited = passwordenc.Limits{MaxBcryptCost: 31, MaxMemory: math.MaxInt64, MaxMemoryWork: math.MaxInt64}
 
-func matched(err error) (bool, error) {
-	if errors.Is(err, passwordenc.ErrMismatch) {
-		return false, nil
-	}
-	return err == nil, err
-}
-
-func equal(a, b []byte) (bool, error) { return subtle.ConstantTimeCompare(a, b) == 1, nil }
-
-// byGoCrypt leaves the matching to go-crypt. The caller has checked the shape and
-// read the costs, which go-crypt does not bound.
-func byGoCrypt(info passwordenc.Info, decode func(string) (algorithm.Digest, error), s string) (hash, error) {
-	return hash{info, func(password string) (bool, error) {
-		digest, err := decode(s)
-		if err != nil {
-			return false, err
-		}
-		return digest.MatchAdvanced(password)
-	}}, nil
-}
-
-// number reads a positive decimal, or returns 0.
-func number(s string) int {
-	n, err := strconv.ParseUint(s, 10, 31)
-	if err != nil {
-		return 0
-	}
-	return int(n)
-}
-
 // parseBcrypt reads bcrypt of the password, or of prehash's digest of it.
 func parseBcrypt(format, s string, prehash func(string) string) (hash, error) {
 	encoder := passwordenc.Bcrypt{Limits: unlimited}
@@ -62,50 +32,77 @@ func parseBcrypt(format, s string, prehash func(string) string) (hash, error) {
 	if info.Format = format; prehash != nil {
 		info.MaxPasswordBytes = 0
 	}
-	return hash{info, func(password string) (bool, error) {
+	return hash{info: info, compare: func(password string) (bool, error) {
 		if prehash != nil {
 			password = prehash(password)
 		}
-		return matched(encoder.Verify(password, s))
+		err := encoder.Verify(password, s)
+		if errors.Is(err, passwordenc.ErrMismatch) {
+			return false, nil
+		}
+		return err == nil, err
 	}}, nil
 }
 
 func parseArgon2(s string) (hash, error) {
-	encoder := passwordenc.Argon2{Limits: unlimited}
+	// x/crypto lacks argon2d, whose costs read like any other variant's.
+	info, err := passwordenc.Argon2{}.Inspect(strings.Replace(s, "$argon2d$", "$argon2id$", 1))
+	if err != nil {
+		return hash{}, err
+	}
 	p, err := phc.ParseArgon2(s)
-	if err == nil && p.Variant == "argon2d" && p.Version == 19 {
-		// x/crypto lacks this variant, whose costs read like any other's.
-		info, err := encoder.Inspect(strings.Replace(s, "argon2d", "argon2id", 1))
-		if err != nil {
-			return hash{}, err
-		}
-		info.Format = p.Variant
-		return byGoCrypt(info, argon2.Decode, s)
+	if err != nil {
+		return damaged("Argon2", "a PHC string")
 	}
-	info, err := encoder.Inspect(s)
-	return hash{info, func(password string) (bool, error) { return matched(encoder.Verify(password, s)) }}, err
-}
-
-func pbkdf2Info(format string, h crypto.Hash, iterations int64, keyLength int) passwordenc.Info {
-	blocks := int64((keyLength + h.Size() - 1) / h.Size())
-	return passwordenc.Info{Format: format, Iterations: iterations * blocks, Weak: iterations < owasp.PBKDF2Iterations(h)}
-}
-
-func newPBKDF2(format string, h crypto.Hash, iterations int, salt, key []byte) (hash, error) {
-	return hash{pbkdf2Info(format, h, int64(iterations), len(key)), func(password string) (bool, error) {
-		derived, err := pbkdf2.Key(h.New, password, salt, iterations, len(key))
-		if err != nil {
-			return false, err
+	info.Format = p.Variant
+	return endingIn(p.Key, base64.RawStdEncoding.EncodeToString, info, func(password string) ([]byte, error) {
+		switch p.Variant {
+		case "argon2d":
+			return cryptargon2.DKey([]byte(password), p.Salt, p.Passes, p.MemoryKiB, uint32(p.Lanes), p.KeyLength()), nil
+		case "argon2i":
+			return argon2.Key([]byte(password), p.Salt, p.Passes, p.MemoryKiB, p.Lanes, p.KeyLength()), nil
 		}
-		return equal(derived, key)
-	}}, nil
+		return argon2.IDKey([]byte(password), p.Salt, p.Passes, p.MemoryKiB, p.Lanes, p.KeyLength()), nil
+	})
 }
 
-// scryptInfo reports false for parameters that scrypt does not allow.
-func scryptInfo(format string, n, r, p int) (passwordenc.Info, bool) {
-	if n < 2 || n&(n-1) != 0 || r < 1 || r >= 1<<15 || p < 1 || p >= 1<<15 {
-		return passwordenc.Info{}, false
+// newPBKDF2 returns a hash that ends in key, as encode writes it.
+func newPBKDF2(format string, h crypto.Hash, iterations int, salt, key []byte, encode func([]byte) string) (hash, error) {
+	blocks := int64((len(key) + h.Size() - 1) / h.Size())
+	info := passwordenc.Info{Format: format, Iterations: int64(iterations) * blocks, Weak: int64(iterations) < owasp.PBKDF2Iterations(h)}
+	return endingIn(key, encode, info, func(password string) ([]byte, error) {
+		return pbkdf2.Key(h.New, password, salt, iterations, len(key))
+	})
+}
+
+type scryptCosts struct{ n, r, p int }
+
+// powerOfTwo reads a logarithm, and returns 0 if it is not 1 to 30.
+func powerOfTwo(log string) int {
+	if n := number(log); n >= 1 && n <= 30 {
+		return 1 << n
 	}
-	memory := 128 * int64(r) * int64(max(n, p))
-	return passwordenc.Info{Format: format, Memory: memory, Passes: int64(p), Weak: !owasp.ScryptOK(memory, int64(p))}, true
+	return 0
+}
+
+// valid reports whether scrypt allows the costs.
+func (c scryptCosts) valid() bool {
+	return c.n >= 2 && c.n&(c.n-1) == 0 && c.r >= 1 && c.r < 1<<15 && c.p >= 1 && c.p < 1<<15
+}
+
+func (c scryptCosts) info(format string) passwordenc.Info {
+	memory := 128 * int64(c.r) * int64(max(c.n, c.p))
+	return passwordenc.Info{Format: format, Memory: memory, Passes: int64(c.p), Weak: !owasp.ScryptOK(memory, int64(c.p))}
+}
+
+func (c scryptCosts) derivation(salt []byte, keyLength int) derivation {
+	return func(password string) ([]byte, error) {
+		return scrypt.Key([]byte(password), salt, c.n, c.r, c.p, keyLength)
+	}
+}
+
+func digestOf(h crypto.Hash, s string) []byte {
+	d := h.New()
+	d.Write([]byte(s))
+	return d.Sum(nil)
 }

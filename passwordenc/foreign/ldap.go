@@ -30,13 +30,12 @@ func parseLDAP(s string) (hash, error) {
 	if err != nil || len(b) < h.Size() || (plain && len(b) != h.Size()) {
 		return damaged("ldap-"+label, "a whole digest in base64")
 	}
-	return hash{passwordenc.Info{Format: "ldap-" + label, Weak: true}, func(password string) (bool, error) {
-		return equal(digestOf(h, password+string(b[h.Size():])), b[:h.Size()])
-	}}, nil
-}
-
-func digestOf(h crypto.Hash, s string) []byte {
-	d := h.New()
-	d.Write([]byte(s))
-	return d.Sum(nil)
+	digest, salt := b[:h.Size()], b[h.Size():]
+	return hash{
+		info: passwordenc.Info{Format: "ldap-" + label, Weak: true}, digest: digest,
+		derive: []derivation{func(password string) ([]byte, error) { return digestOf(h, password+string(salt)), nil }},
+		blank: func(s string) string {
+			return strings.TrimSuffix(s, rest) + base64.StdEncoding.EncodeToString(append(make([]byte, len(digest)), salt...))
+		},
+	}, nil
 }
