@@ -73,7 +73,7 @@ func (a Argon2) encode(password string, salt []byte) string {
 
 // Verify implements [Verifier].
 func (a Argon2) Verify(password, encoded string) error {
-	return verify(parseArgon2, a.Limits, password, encoded)
+	return verify(a.parse, a.Limits, password, encoded)
 }
 
 // NeedsUpgrade reports whether encoded has less memory or fewer iterations.
@@ -84,12 +84,12 @@ func (a Argon2) NeedsUpgrade(encoded string) bool {
 }
 
 // Inspect implements [Inspector].
-func (Argon2) Inspect(encoded string) (Info, error) {
-	s, err := parseArgon2(encoded)
+func (a Argon2) Inspect(encoded string) (Info, error) {
+	s, err := a.parse(encoded)
 	return s.info, err
 }
 
-func parseArgon2(encoded string) (stored, error) {
+func (Argon2) parse(encoded string) (stored, error) {
 	p, err := phc.ParseArgon2(unpad(encoded))
 	if err != nil {
 		return stored{}, damaged("Argon2", err.Error())
@@ -106,5 +106,5 @@ func parseArgon2(encoded string) (stored, error) {
 	}
 	return stored{argon2Info(p), p.Key, func(password string) ([]byte, error) {
 		return kdf([]byte(password), p.Salt, p.Passes, p.MemoryKiB, p.Lanes, p.KeyLength()), nil
-	}}, nil
+	}, blankLastField(encoded, base64.RawStdEncoding, len(p.Key))}, nil
 }

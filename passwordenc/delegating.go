@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"maps"
 	"strings"
+
+	"github.com/latchkey-go/latchkey/passwordenc/internal/ids"
 )
 
 // Config describes a [Delegating] encoder as changes to [Recommended].
@@ -27,7 +29,7 @@ type Config struct {
 
 // Delegating is an [Encoder] for {id}encoded values: it writes with one encoder
 // and reads with whichever the id names. Get one from [Recommended], [Default]
-// or [New].
+// or [New]. It also reads what [Delegating.Strengthen] makes of any value that it reads.
 type Delegating struct {
 	id       string
 	encoders map[string]Encoder
@@ -129,6 +131,13 @@ func (d *Delegating) read(encoded string) (v Verifier, rest string, info Info, e
 	switch {
 	case known:
 		v = e
+	// Latchkey's own ids never reach the fallback, which might call them a mismatch.
+	case id == ids.Wrapped:
+		v = wrappedVerifier{d}
+	case strings.HasPrefix(id, ids.WrappedFamily):
+		return nil, "", Info{}, fmt.Errorf("%w: it was wrapped by a later release of Latchkey; upgrade", ErrUnsupported)
+	case strings.HasPrefix(id, ids.PepperFamily):
+		return nil, "", Info{}, fmt.Errorf("%w: it is encrypted; give the encoder and the keys to pepper.New, or run latchkey users decrypt", ErrUnknownID)
 	case d.fallback != nil:
 		v, rest = d.fallback, encoded
 	default:

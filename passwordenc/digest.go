@@ -78,7 +78,7 @@ func (d InsecureDigest) parse(encoded string) (stored, error) {
 	}
 	return stored{d.writes(), key, func(password string) ([]byte, error) {
 		return iterate(d.Hash, d.Iterations, []byte(password+salt)), nil
-	}}, nil
+	}, func() string { return salt + textForm{d.Base64}.encode(make([]byte, len(key))) }}, nil
 }
 
 // InsecureStandard is Spring's StandardPasswordEncoder, id sha256: 1,024 rounds
@@ -131,7 +131,7 @@ func (s InsecureStandard) parse(encoded string) (stored, error) {
 	info := Info{Format: "spring-sha256", Iterations: standardRounds, Weak: true}
 	return stored{info, b[standardSalt:], func(password string) ([]byte, error) {
 		return s.derive(password, b[:standardSalt]), nil
-	}}, nil
+	}, textForm{}.blankAfter(b[:standardSalt], crypto.SHA256.Size())}, nil
 }
 
 // iterate digests data, then the digest, for at least one round in all.

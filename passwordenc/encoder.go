@@ -4,6 +4,7 @@
 // Use [Recommended] in a new application, [Default] to write exactly what
 // Spring writes, and [New] to choose costs, ids or a fallback for values
 // without an id. [Calibrate] finds costs that suit a machine.
+// [Delegating.Strengthen] protects a weak hash without its password.
 //
 // Passwords are bytes as typed: nothing here trims, folds or normalises them.
 // No error repeats a password or a stored value. Every type is safe for

@@ -26,16 +26,16 @@ func (InsecureLDAP) encode(password string, salt []byte) string {
 }
 
 // Verify implements [Verifier].
-func (InsecureLDAP) Verify(password, encoded string) error {
-	return verify(parseLDAP, Limits{}, password, encoded)
+func (l InsecureLDAP) Verify(password, encoded string) error {
+	return verify(l.parse, Limits{}, password, encoded)
 }
 
 // NeedsUpgrade returns false: the format has no cost.
 func (InsecureLDAP) NeedsUpgrade(string) bool { return false }
 
 // Inspect implements [Inspector].
-func (InsecureLDAP) Inspect(encoded string) (Info, error) {
-	s, err := parseLDAP(encoded)
+func (l InsecureLDAP) Inspect(encoded string) (Info, error) {
+	s, err := l.parse(encoded)
 	return s.info, err
 }
 
@@ -43,9 +43,9 @@ func ldapDigest(password string, salt []byte) []byte {
 	return iterate(crypto.SHA1, 1, slices.Concat([]byte(password), salt))
 }
 
-func parseLDAP(encoded string) (stored, error) {
+func (InsecureLDAP) parse(encoded string) (stored, error) {
 	if !strings.HasPrefix(encoded, "{") {
-		return parsePlain(encoded)
+		return InsecurePlainText{}.parse(encoded)
 	}
 	label, text, _ := strings.Cut(unpad(encoded)[1:], "}")
 	label = strings.ToLower(label)
@@ -59,5 +59,7 @@ func parseLDAP(encoded string) (stored, error) {
 	}
 	return stored{Info{Format: "ldap-" + label, Weak: true}, b[:size], func(password string) ([]byte, error) {
 		return ldapDigest(password, b[size:]), nil
+	}, func() string {
+		return strings.TrimSuffix(unpad(encoded), text) + base64.StdEncoding.EncodeToString(append(make([]byte, size), b[size:]...))
 	}}, nil
 }

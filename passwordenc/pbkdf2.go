@@ -104,5 +104,5 @@ func (p PBKDF2) parse(encoded string) (stored, error) {
 	}
 	return stored{p.writes(), b[p.SaltLength:], func(password string) ([]byte, error) {
 		return p.derive(password, b[:p.SaltLength])
-	}}, nil
+	}, textForm{p.Base64}.blankAfter(b[:p.SaltLength], p.KeyLength)}, nil
 }

@@ -15,8 +15,8 @@ func (InsecurePlainText) Encode(password string) (string, error) {
 }
 
 // Verify implements [Verifier]. Trailing space in encoded counts.
-func (InsecurePlainText) Verify(password, encoded string) error {
-	return verify(parsePlain, Limits{}, password, encoded)
+func (p InsecurePlainText) Verify(password, encoded string) error {
+	return verify(p.parse, Limits{}, password, encoded)
 }
 
 // NeedsUpgrade returns false: the format has no cost.
@@ -27,10 +27,10 @@ func (InsecurePlainText) Inspect(string) (Info, error) { return plainInfo, nil }
 
 var plainInfo = Info{Format: "plain text", Weak: true}
 
-// parsePlain compares digests, so that the time does not show the length.
-func parsePlain(encoded string) (stored, error) {
+// parse compares digests, so that the time does not show the length.
+func (InsecurePlainText) parse(encoded string) (stored, error) {
 	key := sha256.Sum256([]byte(encoded))
-	return stored{plainInfo, key[:], func(password string) ([]byte, error) {
+	return stored{info: plainInfo, key: key[:], derive: func(password string) ([]byte, error) {
 		sum := sha256.Sum256([]byte(password))
 		return sum[:], nil
 	}}, nil

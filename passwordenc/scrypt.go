@@ -71,7 +71,7 @@ func (s Scrypt) encode(password string, salt []byte) (string, error) {
 
 // Verify implements [Verifier].
 func (s Scrypt) Verify(password, encoded string) error {
-	return verify(parseScrypt, s.Limits, password, encoded)
+	return verify(s.parse, s.Limits, password, encoded)
 }
 
 // NeedsUpgrade reports whether encoded has less memory or a lower P.
@@ -82,12 +82,12 @@ func (s Scrypt) NeedsUpgrade(encoded string) bool {
 }
 
 // Inspect implements [Inspector].
-func (Scrypt) Inspect(encoded string) (Info, error) {
-	s, err := parseScrypt(encoded)
-	return s.info, err
+func (s Scrypt) Inspect(encoded string) (Info, error) {
+	parsed, err := s.parse(encoded)
+	return parsed.info, err
 }
 
-func parseScrypt(encoded string) (stored, error) {
+func (Scrypt) parse(encoded string) (stored, error) {
 	fields := strings.SplitN(unpad(encoded), "$", 5)
 	if len(fields) != 4 || fields[0] != "" {
 		return stored{}, damaged("scrypt", "expected $parameters$salt$key")
@@ -107,5 +107,5 @@ func parseScrypt(encoded string) (stored, error) {
 	}
 	return stored{Scrypt{N: 1 << logN, R: r, P: p}.writes(), key, func(password string) ([]byte, error) {
 		return scrypt.Key([]byte(password), salt, 1<<logN, r, p, len(key))
-	}}, nil
+	}, blankLastField(encoded, base64.StdEncoding, len(key))}, nil
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -21,6 +22,20 @@ type stored struct {
 	info   Info
 	key    []byte
 	derive func(password string) ([]byte, error)
+	// blank returns the value with zeros for the key. It is nil for plain text.
+	blank func() string
+}
+
+// blankLastField is stored.blank for a value whose key follows its last $.
+func blankLastField(encoded string, encoding *base64.Encoding, keyLength int) func() string {
+	return func() string {
+		return encoded[:strings.LastIndexByte(encoded, '$')+1] + encoding.EncodeToString(make([]byte, keyLength))
+	}
+}
+
+// blankAfter is stored.blank for a value that is a salt and then a key, written out together.
+func (f textForm) blankAfter(salt []byte, keyLength int) func() string {
+	return func() string { return f.encode(slices.Concat(salt, make([]byte, keyLength))) }
 }
 
 // verify is Verify for every format that derives a key and compares it.

@@ -34,8 +34,8 @@ import (
 	"github.com/latchkey-go/latchkey/passwordenc"
 )
 
-// Verifier is a [passwordenc.Verifier] and [passwordenc.Inspector]. The zero value is
-// ready to use.
+// Verifier is a [passwordenc.Verifier], [passwordenc.Inspector] and [passwordenc.Splitter].
+// The zero value is ready to use.
 //
 // A value of no known shape gives [passwordenc.ErrMissingID], and one of a known kind that is not
 // read gives [passwordenc.ErrUnsupported]. A marker for "no
@@ -74,6 +74,21 @@ func (v Verifier) Verify(password, encoded string) error {
 		return passwordenc.ErrMismatch
 	}
 	return nil
+}
+
+// Split implements [passwordenc.Splitter], for every format but those that are built on bcrypt.
+func (v Verifier) Split(encoded string) (passwordenc.Parts, error) {
+	h, err := v.parse(encoded)
+	if err == nil {
+		err = v.Limits.Check(h.info)
+	}
+	if err != nil {
+		return passwordenc.Parts{}, err
+	}
+	if h.blank == nil {
+		return passwordenc.Parts{}, fmt.Errorf("%w: %s cannot be wrapped; it is replaced at the next sign-in", passwordenc.ErrUnsupported, h.info.Format)
+	}
+	return passwordenc.Parts{Digest: h.digest, Blank: h.blank(unpad(encoded)), Derive: h.derive}, nil
 }
 
 // maxLength is far above any real value, and bounds every salt and key.
