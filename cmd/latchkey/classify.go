@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/latchkey-go/latchkey/passwordenc"
+	"github.com/latchkey-go/latchkey/passwordenc/pepper"
 )
 
 // A status is one of the counts of an audit. Its value is its name in JSON.
@@ -16,6 +17,10 @@ const (
 	statusWithoutID  status = "without_id"
 	statusDamaged    status = "damaged"
 	statusNoPassword status = "no_password"
+
+	statusWrapped     status = "wrapped"
+	statusEncrypted   status = "encrypted"
+	statusUnsupported status = "unsupported"
 )
 
 // A finding is what can be told of a stored value without hashing.
@@ -41,6 +46,9 @@ func (known *formats) classify(hash string) finding {
 	if hash == "" {
 		return finding{Status: statusNoPassword, Format: "empty", Advice: "Nobody can sign in to these with a password until one is set.", unreadable: true}
 	}
+	if pepper.IsEncrypted(hash) {
+		return finding{Status: statusEncrypted, Format: "unknown", Advice: "The app needs their keys. With those, latchkey users strengthen --dry-run counts the weak ones."}
+	}
 	info, err := known.verifierFor(hash).Inspect(hash)
 	switch {
 	case errors.Is(err, passwordenc.ErrMissingID):
@@ -49,6 +57,8 @@ func (known *formats) classify(hash string) finding {
 		return damagedBy(err)
 	case info.Format == "no password":
 		return finding{Status: statusNoPassword, Format: "marker", Advice: "These are marked as having no password, and never match."}
+	case strings.HasPrefix(hash, wrappedID):
+		return finding{Status: statusWrapped, Format: strings.TrimPrefix(info.Format, "wrapped "), Weak: info.Weak, Advice: "Protected by Argon2id until the next sign-in. Keep reading the old format; Spring cannot read these."}
 	case !hasOwnID(hash):
 		f := finding{Status: statusWithoutID, Format: info.Format, Weak: info.Weak, MissingID: selfDescribing[info.Format]}
 		if f.Advice = "Set Config.Fallback to foreign.Verifier{}; each is rehashed at its next sign-in."; f.MissingID != "" {
@@ -58,7 +68,7 @@ func (known *formats) classify(hash string) finding {
 	case info.Format == "plain text":
 		return finding{Status: statusWeak, Format: info.Format, Weak: true, Advice: "Anyone who has seen this file knows these passwords. Have them changed."}
 	case info.Weak:
-		return finding{Status: statusWeak, Format: info.Format, Weak: true, Advice: "Below OWASP's minimums. Each is rehashed at its next sign-in; reset those that stay."}
+		return finding{Status: statusWeak, Format: info.Format, Weak: true, Advice: "Below OWASP's minimums. Each is rehashed at its next sign-in."}
 	}
 	return finding{Status: statusCurrent, Format: info.Format}
 }
@@ -70,17 +80,17 @@ func hasOwnID(hash string) bool {
 }
 
 func damagedBy(err error) finding {
-	format := "unreadable"
+	status, format := statusDamaged, "unreadable"
 	switch {
 	case errors.Is(err, passwordenc.ErrUnknownID):
 		format = "unknown id"
 	case errors.Is(err, passwordenc.ErrOverLimit):
 		format = "over the limit"
 	case errors.Is(err, passwordenc.ErrUnsupported):
-		format = "unsupported"
+		status, format = statusUnsupported, "unsupported"
 	}
 	text := plain(err)
-	return finding{Status: statusDamaged, Format: format, Advice: strings.ToUpper(text[:1]) + text[1:] + ".", unreadable: true}
+	return finding{Status: status, Format: format, Advice: strings.ToUpper(text[:1]) + text[1:] + ".", unreadable: true}
 }
 
 // hexIDs are the ids that a bare hex value of each length may belong to. None is certain:

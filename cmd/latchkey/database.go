@@ -18,6 +18,7 @@ import (
 	_ "modernc.org/sqlite"
 
 	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/passwordenc"
 	"github.com/latchkey-go/latchkey/session"
 	"github.com/latchkey-go/latchkey/store/redisstore"
 	"github.com/latchkey-go/latchkey/store/sqlstore"
@@ -30,6 +31,9 @@ type database struct {
 	dsn, redisURL, redisPrefix string
 	// mayCreate allows a database that has no tables yet.
 	mayCreate bool
+
+	// encoder hashes new passwords. If it is nil, the default does.
+	encoder passwordenc.Encoder
 
 	users    *sqlstore.Users
 	sessions session.Store

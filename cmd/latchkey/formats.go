@@ -11,6 +11,9 @@ import (
 // calibratedPBKDF2, with the iterations after it, is the id that calibration proposes.
 const calibratedPBKDF2 = "pbkdf2@sha256_"
 
+// wrappedID starts a hash that was strengthened.
+const wrappedID = "{wrapped@v1}"
+
 func iterationsInID(id string) int {
 	digits, ok := strings.CutPrefix(id, calibratedPBKDF2)
 	if n, err := strconv.Atoi(digits); ok && err == nil && n > 0 {
@@ -47,7 +50,7 @@ const maxOwnIDs = 16
 // verifierFor returns an encoder that reads every supported format, or hash's id if that
 // is one that encodepassword writes and that says all there is to know.
 func (f *formats) verifierFor(hash string) *passwordenc.Delegating {
-	id := idOf(hash)
+	id := idOf(strings.TrimPrefix(hash, wrappedID)) // a wrapped hash is read by the encoder of the old one
 	family, suffix, _ := strings.Cut(id, "@")
 	if suffix == "" || suffix == "SpringSecurity_v5_8" || (family == "pbkdf2" && iterationsInID(id) == 0) {
 		return everyFormat

@@ -15,7 +15,7 @@ import (
 // maxGroups bounds a report whose rows are each wrong in a way of their own.
 const maxGroups = 200
 
-var statuses = []status{statusCurrent, statusWeak, statusWithoutID, statusDamaged, statusNoPassword}
+var statuses = []status{statusCurrent, statusWrapped, statusEncrypted, statusWeak, statusWithoutID, statusUnsupported, statusDamaged, statusNoPassword}
 
 // A report is the result of an audit. Scripts depend on its JSON.
 type report struct {
@@ -23,7 +23,9 @@ type report struct {
 	Total    int            `json:"total"`
 	Counts   map[status]int `json:"counts"`
 	CanAddID int            `json:"can_add_id"`
-	Groups   []*group       `json:"findings"`
+	// CanStrengthen counts the weak hashes that users strengthen would change.
+	CanStrengthen int      `json:"can_strengthen"`
+	Groups        []*group `json:"findings"`
 
 	maxLines  int
 	byFinding map[finding]*group
@@ -38,7 +40,8 @@ type group struct {
 
 func newReport(maxLines int) *report {
 	r := &report{Counts: map[status]int{}, Groups: []*group{}, maxLines: maxLines, byFinding: map[finding]*group{}}
-	for _, s := range statuses {
+	// The other counts appear only when they are not zero.
+	for _, s := range []status{statusCurrent, statusWeak, statusWithoutID, statusDamaged, statusNoPassword} {
 		r.Counts[s] = 0
 	}
 	return r
@@ -48,6 +51,9 @@ func (r *report) add(f finding, line int) {
 	r.Total++
 	if r.Counts[f.Status]++; f.MissingID != "" {
 		r.CanAddID++
+	}
+	if f.Weak && f.Status != statusWrapped && !builtOnBcrypt(f.Format) {
+		r.CanStrengthen++
 	}
 	g := r.byFinding[f]
 	if g == nil && len(r.Groups) >= maxGroups {
@@ -61,6 +67,11 @@ func (r *report) add(f finding, line int) {
 	if g.Count++; r.maxLines == 0 || len(g.Lines) < r.maxLines {
 		g.Lines = append(g.Lines, line)
 	}
+}
+
+// builtOnBcrypt reports whether a format is one of those that cannot be wrapped.
+func builtOnBcrypt(format string) bool {
+	return strings.Contains(format, "bcrypt") || strings.HasSuffix(format, "wordpress")
 }
 
 func (r *report) sort() {
@@ -81,19 +92,29 @@ func (r *report) writeText(out io.Writer) error {
 	w := bufio.NewWriter(out)
 	labels := map[status]string{
 		statusCurrent: "current", statusWeak: "weak", statusWithoutID: "without an id", statusDamaged: "damaged", statusNoPassword: "no password",
+		statusWrapped: "wrapped", statusEncrypted: "encrypted", statusUnsupported: "unsupported",
 	}
 	fmt.Fprintf(w, "%s (%s)\n", plural(r.Total, "row", "rows"), r.Kind)
 	for _, s := range statuses {
-		fmt.Fprintf(w, "  %-14s %d\n", labels[s], r.Counts[s])
+		if count, shown := r.Counts[s]; shown {
+			fmt.Fprintf(w, "  %-14s %d\n", labels[s], count)
+		}
 	}
 	for _, g := range r.Groups {
-		fmt.Fprintf(w, "\n%s, %s: %d", labels[g.Status], g.Format, g.Count)
+		heading := labels[g.Status]
+		if g.Status != statusEncrypted && g.Status != statusUnsupported { // whose formats are not known
+			heading += ", " + g.Format
+		}
+		fmt.Fprintf(w, "\n%s: %d", heading, g.Count)
 		if g.Weak && g.Status != statusWeak {
 			fmt.Fprint(w, " (also weak)")
 		}
 		if fmt.Fprintln(w); g.Status != statusCurrent {
 			fmt.Fprintf(w, "  %s\n  %s\n", g.lineList(), g.Advice)
 		}
+	}
+	if r.CanStrengthen > 0 {
+		fmt.Fprintf(w, "\nlatchkey users strengthen can protect %s in the database now, without waiting for a sign-in.\n", plural(r.CanStrengthen, "weak hash", "weak hashes"))
 	}
 	return w.Flush()
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/latchkey-go/latchkey/store/sqlstore"
 )
 
-const newPasswordDetails = "It asks for the password, or reads a pipe. The default password policy applies."
+const newPasswordDetails = "It asks for the password, or reads a pipe. The default password policy applies.\nAn encrypted table needs its keys."
 
 const unlockDetails = "Give --redis if the app keeps its sessions there, as that is where failures are then counted."
 
@@ -22,7 +22,7 @@ var userCommands = []command{
 		summary: "Add a user", details: newPasswordDetails,
 		examples: "latchkey users add --db app.db --role ADMIN --role USER ana",
 		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
-			db := databaseFlag(flags)
+			db, keys := databaseFlag(flags), keysFlag(flags)
 			db.mayCreate = true
 			var user auth.User
 			flags.Func("role", "a `role`; repeat the flag, or use commas, for more", func(roles string) error {
@@ -31,11 +31,19 @@ var userCommands = []command{
 			})
 			return func(args []string) error {
 				user.Username = args[0]
-				return db.with(c.ctx, func() error { return c.addUser(db, user) })
+				return db.with(c.ctx, func() error { return c.addUser(db, keys, user) })
 			}
 		},
 	},
-	accountCommand("passwd", "Set a user's password, and end their sessions and any lockout", newPasswordDetails+"\n"+unlockDetails, (*cli).setPassword),
+	{
+		name: "users passwd", arguments: "--db DB NAME", minArgs: 1, maxArgs: 1,
+		summary: "Set a user's password, and end their sessions and any lockout", details: newPasswordDetails + "\n" + unlockDetails,
+		examples: "latchkey users passwd --db app.db ana",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			keys := keysFlag(flags)
+			return c.onAccount(flags, func(c *cli, db *database, a auth.Account, _ []string) error { return c.setPassword(db, keys, a) })
+		},
+	},
 	accountCommand("disable", "Stop a user from signing in and end their sessions", "", func(c *cli, db *database, a auth.Account) error {
 		if err := db.users.SetDisabled(c.ctx, a.ID, true); err != nil {
 			return err
@@ -76,8 +84,11 @@ func accountCommand(verb, summary, details string, act func(*cli, *database, aut
 	}
 }
 
-// withNewPassword reads a password, and calls use as withAuth does.
-func (c *cli) withNewPassword(db *database, use func(a *auth.Auth, password string) error) error {
+// withNewPassword reads a password to replace oldHash, which may be "", and calls use as withAuth does.
+func (c *cli) withNewPassword(db *database, keys *keySource, oldHash string, use func(a *auth.Auth, password string) error) (err error) {
+	if db.encoder, err = c.encoderForTable(db, keys, oldHash); err != nil {
+		return err
+	}
 	password, err := c.readNewPassword()
 	if err != nil {
 		return err
@@ -106,7 +117,7 @@ func withAuth(db *database, use func(*auth.Auth) error) error {
 		auth.PasswordUpdater
 	}{db.users, db.users}
 	a, err := auth.New(auth.Config{
-		Users: users, Session: session.Config{Store: db.sessions, StoreTimeout: connectTimeout}, Logger: slog.New(slog.DiscardHandler),
+		Users: users, Encoder: db.encoder, Session: session.Config{Store: db.sessions, StoreTimeout: connectTimeout}, Logger: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
 		return err
@@ -119,12 +130,12 @@ func withAuth(db *database, use func(*auth.Auth) error) error {
 	return err
 }
 
-func (c *cli) addUser(db *database, user auth.User) error {
+func (c *cli) addUser(db *database, keys *keySource, user auth.User) error {
 	exists := fmt.Errorf("the user %q exists; to change the password, use latchkey users passwd", user.Username)
 	if _, err := db.users.UserByName(c.ctx, user.Username); err == nil {
 		return exists // before asking for a password in vain
 	}
-	return c.withNewPassword(db, func(a *auth.Auth, password string) error {
+	return c.withNewPassword(db, keys, "", func(a *auth.Auth, password string) error {
 		hash, err := a.HashPassword(c.ctx, user, password)
 		if err == nil {
 			user, err = db.users.Create(c.ctx, auth.Account{User: user, PasswordHash: hash})
@@ -138,8 +149,8 @@ func (c *cli) addUser(db *database, user auth.User) error {
 	})
 }
 
-func (c *cli) setPassword(db *database, account auth.Account) error {
-	return c.withNewPassword(db, func(a *auth.Auth, password string) error {
+func (c *cli) setPassword(db *database, keys *keySource, account auth.Account) error {
+	return c.withNewPassword(db, keys, account.PasswordHash, func(a *auth.Auth, password string) error {
 		err := a.SetPassword(c.ctx, account.ID, password)
 		if err == nil {
 			fmt.Fprintf(c.stdout, "Set the password of %s.\n", account.Username)

@@ -74,6 +74,9 @@ func TestImportsPointOneWay(t *testing.T) {
 		"session":        drivers + `latchkey/(auth|passwordenc|wellknown)`,
 		"auth":           drivers + `go-crypt/|latchkey/store`,
 		"store/sqlstore": `sqlite|pgx|redis|mysql`,
+
+		"passwordenc/pepper": drivers + `net/http|go-crypt/|latchkey/auth`,
+		"store/rewrite":      drivers + `go-crypt/`,
 	} {
 		for dependency := range strings.FieldsSeq(goCommand(t, "list", "-deps", "./"+pkg)) {
 			if dependency != module+"/"+pkg && regexp.MustCompile(forbidden).MatchString(dependency) {

@@ -24,6 +24,7 @@ var packages = map[string]string{
 	"testing": "testing", "time": "time", "chi": "github.com/go-chi/chi/v5", "redis": "github.com/redis/go-redis/v9",
 	"scs": "github.com/alexedwards/scs/v2", "auth": module + "/auth", "pwned": module + "/auth/pwned", "session": module + "/session",
 	"passwordenc": module + "/passwordenc", "foreign": module + "/passwordenc/foreign", "wellknown": module + "/wellknown",
+	"keyring": module + "/passwordenc/keyring", "pepper": module + "/passwordenc/pepper", "rewrite": module + "/store/rewrite",
 	"sqlstore": module + "/store/sqlstore", "redisstore": module + "/store/redisstore", "storetest": module + "/store/storetest",
 }
 

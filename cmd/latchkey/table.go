@@ -1,0 +1,129 @@
+package main
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"iter"
+	"strings"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/store/sqlstore"
+)
+
+// A table is the accounts whose hashes a command rewrites: Latchkey's own, or Spring's.
+type table struct {
+	accounts func(context.Context) iter.Seq2[auth.Account, error]
+	users    auth.PasswordUpdater
+	isSpring bool
+}
+
+// withTable calls use with Spring's table if that is asked for, or if only it has accounts, and otherwise
+// with Latchkey's.
+func (c *cli) withTable(d *database, spring bool, use func(table) error) error {
+	if d.dsn == "" {
+		return errNoDatabase
+	}
+	driver, dsn, dialect, err := d.driverFor()
+	if err != nil {
+		return err
+	}
+	db, err := sql.Open(driver, dsn)
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	ctx, cancel := context.WithTimeout(c.ctx, connectTimeout)
+	defer cancel()
+	if err := db.PingContext(ctx); err != nil {
+		return err
+	}
+	// An error here means that there is no such table. Any other cause shows when the table is opened.
+	hasRows := func(query string) bool { return db.QueryRowContext(ctx, query).Scan(new(int)) == nil }
+	hasSpring := hasRows("SELECT 1 FROM (SELECT username, password, enabled FROM users LIMIT 1) spring")
+	if spring || (hasSpring && !hasRows("SELECT 1 FROM latchkey_users LIMIT 1")) {
+		t, err := openSpringTable(ctx, db, dialect)
+		if err != nil {
+			return err
+		}
+		return use(t)
+	}
+	if hasSpring {
+		c.notef("This database also has Spring's users table, which is left alone without --spring.")
+	}
+	return d.with(c.ctx, func() error { return use(table{accounts: d.users.All, users: d.users}) })
+}
+
+func openSpringTable(ctx context.Context, db *sql.DB, dialect sqlstore.Dialect) (table, error) {
+	queries := sqlstore.SpringQueries(dialect)
+	queries.Roles = "" // a user without any authority has a hash too
+	users, err := sqlstore.NewTable(ctx, db, queries)
+	if err != nil {
+		return table{}, fmt.Errorf("opening Spring's users table: %w", err)
+	}
+	updater, ok := users.(auth.PasswordUpdater)
+	if !ok {
+		return table{}, auth.ErrReadOnly
+	}
+	return table{accounts: springAccounts{db, dialect, users}.all, users: updater, isSpring: true}, nil
+}
+
+// springAccounts lists Spring's table a page at a time, so that no query is open while a hash is stored.
+type springAccounts struct {
+	db      *sql.DB
+	dialect sqlstore.Dialect
+	users   auth.UserStore
+}
+
+func (s springAccounts) all(ctx context.Context) iter.Seq2[auth.Account, error] {
+	return func(yield func(auth.Account, error) bool) {
+		for after := ""; ; {
+			page, err := s.page(ctx, after)
+			if err != nil {
+				yield(auth.Account{}, err)
+			}
+			if err != nil || len(page) == 0 {
+				return
+			}
+			for _, account := range page {
+				if after = account.ID; !yield(s.withoutPadding(ctx, account)) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (s springAccounts) page(ctx context.Context, after string) (page []auth.Account, err error) {
+	query := "SELECT username, password FROM users WHERE username > ? ORDER BY username LIMIT 1000"
+	if s.dialect == sqlstore.PostgreSQL {
+		query = strings.Replace(query, "?", "$1", 1)
+	}
+	rows, err := s.db.QueryContext(ctx, query, after)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var name, hash sql.NullString
+		if err := rows.Scan(&name, &hash); err != nil {
+			return nil, err
+		}
+		page = append(page, auth.Account{User: auth.User{ID: name.String, Username: strings.TrimRight(name.String, " ")}, PasswordHash: hash.String})
+	}
+	return page, rows.Err()
+}
+
+// withoutPadding has the store read a value that ends in a space. It knows whether the column added that,
+// and in plain text it would otherwise become part of the password.
+func (s springAccounts) withoutPadding(ctx context.Context, account auth.Account) (auth.Account, error) {
+	if !strings.HasSuffix(account.PasswordHash, " ") {
+		return account, nil
+	}
+	read, err := s.users.UserByID(ctx, account.ID)
+	if errors.Is(err, auth.ErrNoUser) { // deleted meanwhile, so nothing will be stored
+		return account, nil
+	}
+	return read, err
+}
