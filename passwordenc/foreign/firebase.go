@@ -79,7 +79,7 @@ func newFirebase(costs scryptCosts, saltText, digestText, separatorText, signerT
 			return nil, err
 		}
 		encrypted := make([]byte, len(signer))
-		cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(encrypted, signer)
+		cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(encrypted, signer) //nolint:gosec // Firebase defines the IV as zero
 		return encrypted, nil
 	}
 	return hash{info: costs.info(firebaseFormat), digest: digest, derive: []derivation{derive}, blank: func(s string) string {
