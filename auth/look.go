@@ -2,6 +2,7 @@ package auth
 
 import (
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 
@@ -59,4 +60,10 @@ func (l Look) localAssets() (paths []string) {
 		}
 	}
 	return paths
+}
+
+// StyleURL returns where [Auth.Middleware] serves the built-in stylesheet, for pages of your own that should
+// match. It styles only what is inside an element of the class "latchkey".
+func (a *Auth) StyleURL(r *http.Request) string {
+	return a.responder.pages.builtIn.StyleURL(a.site.links(r).Login)
 }

@@ -35,6 +35,11 @@ type database struct {
 	// encoder hashes new passwords. If it is nil, the default does.
 	encoder passwordenc.Encoder
 
+	// appName goes into mail, and mailFailure is why the last was not sent.
+	appName     string
+	mailFailure error
+
+	pool     *sql.DB
 	users    *sqlstore.Users
 	sessions session.Store
 	closers  []io.Closer
@@ -103,7 +108,7 @@ func (d *database) openSQL(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.closers = append(d.closers, db)
+	d.pool, d.closers = db, append(d.closers, db)
 	store, err := sqlstore.New(ctx, db, sqlstore.Config{Dialect: dialect, SkipMigrations: !d.mayCreate})
 	if err != nil {
 		return err

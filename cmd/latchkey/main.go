@@ -36,7 +36,7 @@ type command struct {
 }
 
 func commands() []command {
-	return slices.Concat([]command{encodeCommand, verifyCommand, calibrateCommand, auditCommand, newKeyCommand}, userCommands, accountCommands, []command{importCommand}, rewriteCommands, sessionCommands)
+	return slices.Concat([]command{encodeCommand, verifyCommand, calibrateCommand, auditCommand, newKeyCommand}, userCommands, accountCommands, mailCommands, factorCommands, []command{importCommand}, rewriteCommands, sessionCommands)
 }
 
 // An exitError ends the program with a code other than exitFailed.
@@ -104,6 +104,6 @@ func (c *cli) runCommand(cmd command, args []string) int {
 // plain is an error's text without the names of Go packages.
 func plain(err error) string { return packageNames.Replace(err.Error()) }
 
-var packageNames = strings.NewReplacer("passwordenc: ", "", "sqlstore: ", "", "auth: ", "", "session: ", "", "keyring: ", "", "pepper: ", "", "rewrite: ", "")
+var packageNames = strings.NewReplacer("passwordenc: ", "", "sqlstore: ", "", "auth: ", "", "session: ", "", "keyring: ", "", "pepper: ", "", "rewrite: ", "", "totp: ", "")
 
 func (c *cli) notef(format string, args ...any) { fmt.Fprintf(c.stderr, format+"\n", args...) }

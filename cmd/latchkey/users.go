@@ -1,13 +1,16 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"fmt"
 	"log/slog"
 	"strings"
+	"sync"
 
 	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/auth/email"
 	"github.com/latchkey-go/latchkey/session"
 	"github.com/latchkey-go/latchkey/store/sqlstore"
 )
@@ -18,17 +21,15 @@ const unlockDetails = "Give --redis if the app keeps its sessions there, as that
 
 var userCommands = []command{
 	{
-		name: "users add", arguments: "--db DB [--role ROLE]... NAME", minArgs: 1, maxArgs: 1,
+		name: "users add", arguments: "--db DB [--role ROLE]... [--email ADDRESS] NAME", minArgs: 1, maxArgs: 1,
 		summary: "Add a user", details: newPasswordDetails,
 		examples: "latchkey users add --db app.db --role ADMIN --role USER ana",
 		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
 			db, keys := databaseFlag(flags), keysFlag(flags)
 			db.mayCreate = true
-			var user auth.User
-			flags.Func("role", "a `role`; repeat the flag, or use commas, for more", func(roles string) error {
-				user.Roles = append(user.Roles, strings.Split(roles, ",")...)
-				return nil
-			})
+			var user auth.Account
+			rolesFlag(flags, &user.Roles)
+			flags.StringVar(&user.Email, "email", "", "the user's e-mail `address`")
 			return func(args []string) error {
 				user.Username = args[0]
 				return db.with(c.ctx, func() error { return c.addUser(db, keys, user) })
@@ -37,11 +38,11 @@ var userCommands = []command{
 	},
 	{
 		name: "users passwd", arguments: "--db DB NAME", minArgs: 1, maxArgs: 1,
-		summary: "Set a user's password, and end their sessions and any lockout", details: newPasswordDetails + "\n" + unlockDetails,
+		summary: "Set a user's password, and end their sessions and any lockout", details: newPasswordDetails + "\n" + unlockDetails + "\n" + noticeDetails,
 		examples: "latchkey users passwd --db app.db ana",
 		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
-			keys := keysFlag(flags)
-			return c.onAccount(flags, func(c *cli, db *database, a auth.Account, _ []string) error { return c.setPassword(db, keys, a) })
+			keys, m := keysFlag(flags), mailFlags(flags)
+			return c.onAccount(flags, func(c *cli, db *database, a auth.Account, _ []string) error { return c.setPassword(db, keys, m, a) })
 		},
 	},
 	accountCommand("disable", "Stop a user from signing in and end their sessions", "", func(c *cli, db *database, a auth.Account) error {
@@ -58,7 +59,7 @@ var userCommands = []command{
 		}
 		return err
 	}),
-	accountCommand("unlock", "Clear a user's failed sign-ins, so that they can try again", unlockDetails, (*cli).unlock),
+	accountCommand("unlock", "Clear a user's wrong passwords and codes, so that they can try again", unlockDetails, (*cli).unlock),
 	{
 		name: "users list", arguments: "--db DB [--prefix TEXT] [--json]", summary: "List the users, without their hashes",
 		examples: "latchkey users list --db app.db\nlatchkey users list --db postgres://app@db.internal/app --json",
@@ -70,6 +71,13 @@ var userCommands = []command{
 			}
 		},
 	},
+}
+
+func rolesFlag(flags *flag.FlagSet, roles *[]string) {
+	flags.Func("role", "a `role`; repeat the flag, or use commas, for more", func(list string) error {
+		*roles = append(*roles, strings.Split(list, ",")...)
+		return nil
+	})
 }
 
 // accountCommand makes a command that acts on one existing user. Sessions in Redis end
@@ -84,8 +92,8 @@ func accountCommand(verb, summary, details string, act func(*cli, *database, aut
 	}
 }
 
-// withNewPassword reads a password to replace oldHash, which may be "", and calls use as withAuth does.
-func (c *cli) withNewPassword(db *database, keys *keySource, oldHash string, use func(a *auth.Auth, password string) error) (err error) {
+// withNewPassword reads a password to replace oldHash, which may be "", and calls use as withNotices does.
+func (c *cli) withNewPassword(db *database, keys *keySource, m *mailer, oldHash string, use func(a *auth.Auth, password string) error) (err error) {
 	if db.encoder, err = c.encoderForTable(db, keys, oldHash); err != nil {
 		return err
 	}
@@ -93,7 +101,7 @@ func (c *cli) withNewPassword(db *database, keys *keySource, oldHash string, use
 	if err != nil {
 		return err
 	}
-	return withAuth(db, func(a *auth.Auth) error { return use(a, password) })
+	return c.withNotices(db, m, func(a *auth.Auth) error { return use(a, password) })
 }
 
 func (c *cli) unlock(db *database, account auth.Account) error {
@@ -115,30 +123,45 @@ func withAuth(db *database, use func(*auth.Auth) error) error {
 	users := struct {
 		auth.UserStore
 		auth.PasswordUpdater
-	}{db.users, db.users}
+		auth.EmailFinder
+		auth.EmailUpdater
+	}{db.users, db.users, db.users, db.users}
+	var mu sync.Mutex
+	noteFailure := func(_ context.Context, e auth.Event) {
+		mu.Lock()
+		defer mu.Unlock()
+		if e.Kind == email.EventMailFailed {
+			db.mailFailure = e.Err
+		}
+	}
 	a, err := auth.New(auth.Config{
 		Users: users, Encoder: db.encoder, Session: session.Config{Store: db.sessions, StoreTimeout: connectTimeout}, Logger: slog.New(slog.DiscardHandler),
+		OneTime: db.users, Factors: db.users, AppName: db.appName, OnEvent: noteFailure,
 	})
 	if err != nil {
 		return err
 	}
 	defer a.Close()
-	err = use(a)
+	return asMessage(use(a))
+}
+
+// asMessage gives a refusal as a person would be shown it.
+func asMessage(err error) error {
 	if refusal, ok := errors.AsType[auth.Refusal](err); ok {
 		return errors.New(refusal.Message)
 	}
 	return err
 }
 
-func (c *cli) addUser(db *database, keys *keySource, user auth.User) error {
+func (c *cli) addUser(db *database, keys *keySource, user auth.Account) error {
 	exists := fmt.Errorf("the user %q exists; to change the password, use latchkey users passwd", user.Username)
 	if _, err := db.users.UserByName(c.ctx, user.Username); err == nil {
 		return exists // before asking for a password in vain
 	}
-	return c.withNewPassword(db, keys, "", func(a *auth.Auth, password string) error {
-		hash, err := a.HashPassword(c.ctx, user, password)
-		if err == nil {
-			user, err = db.users.Create(c.ctx, auth.Account{User: user, PasswordHash: hash})
+	return c.withNewPassword(db, keys, nil, "", func(a *auth.Auth, password string) error {
+		var err error
+		if user.PasswordHash, err = a.HashPassword(c.ctx, user.User, password); err == nil {
+			user.User, err = db.users.Create(c.ctx, user)
 		}
 		if errors.Is(err, sqlstore.ErrUserExists) {
 			return exists
@@ -149,8 +172,8 @@ func (c *cli) addUser(db *database, keys *keySource, user auth.User) error {
 	})
 }
 
-func (c *cli) setPassword(db *database, keys *keySource, account auth.Account) error {
-	return c.withNewPassword(db, keys, account.PasswordHash, func(a *auth.Auth, password string) error {
+func (c *cli) setPassword(db *database, keys *keySource, m *mailer, account auth.Account) error {
+	return c.withNewPassword(db, keys, m, account.PasswordHash, func(a *auth.Auth, password string) error {
 		err := a.SetPassword(c.ctx, account.ID, password)
 		if err == nil {
 			fmt.Fprintf(c.stdout, "Set the password of %s.\n", account.Username)
@@ -161,6 +184,7 @@ func (c *cli) setPassword(db *database, keys *keySource, account auth.Account) e
 
 type userRow struct {
 	auth.User
+	Email   string `json:"email,omitempty"`
 	Enabled bool   `json:"enabled"`
 	Format  string `json:"hash_format"`
 	Status  status `json:"hash_status"`
@@ -185,7 +209,7 @@ func (c *cli) listUsers(db *database, prefix string, asJSON bool) error {
 		for _, a := range page {
 			f := known.classify(a.PasswordHash)
 			a.Roles = append([]string{}, a.Roles...)
-			list.add(userRow{a.User, !a.Disabled, f.Format, f.Status})
+			list.add(userRow{a.User, a.Email, !a.Disabled, f.Format, f.Status})
 		}
 		if o.After = next; next == "" {
 			return list.finish()

@@ -1,9 +1,9 @@
 // Basicapp is a small application with a real sign-in, on Latchkey's public API.
 //
-//	go run ./examples/basicapp [-addr 127.0.0.1:8080] [-db basicapp.db | memory | postgres://… | mysql://…] [-redis redis://…]
+//	go run ./examples/basicapp [-addr 127.0.0.1:8080] [-db basicapp.db | memory | postgres://… | mysql://…] [-redis redis://…] [-smtp smtp://127.0.0.1:2525]
 //
 // With no users in the database it creates demo, whose password is BASICAPP_PASSWORD or
-// else a random one, printed once.
+// else a random one, printed once. Without -smtp it prints mail on the terminal.
 package main
 
 import (
@@ -28,14 +28,15 @@ func main() {
 	addr := flag.String("addr", "127.0.0.1:8080", "loopback `address` to listen on")
 	db := flag.String("db", "basicapp.db", "`database`: a SQLite file, memory, postgres://… or mysql://…")
 	redisURL := flag.String("redis", "", "keep sessions in the Redis at this `URL`")
+	smtpURL := flag.String("smtp", "", "send mail through the server at this `URL`, and do not print it")
 	flag.Parse()
-	if err := run(*addr, *db, *redisURL); err != nil {
+	if err := run(*addr, *db, *redisURL, *smtpURL); err != nil {
 		fmt.Fprintln(os.Stderr, "basicapp:", err)
 		os.Exit(1)
 	}
 }
 
-func run(addr, db, redisURL string) error {
+func run(addr, db, redisURL, smtpURL string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	listener, err := listenOnLoopback(addr)
@@ -66,7 +67,23 @@ func run(addr, db, redisURL string) error {
 	}
 	defer a.Close()
 
-	fmt.Printf("Listening on http://%s\n", listener.Addr())
+	// Passkeys need a name, and not an IP address.
+	bound := listener.Addr().(*net.TCPAddr).AddrPort()
+	origin := fmt.Sprintf("http://localhost:%d", bound.Port())
+	if err := addFactors(a, origin, db); err != nil {
+		return err
+	}
+	siteURL := origin
+	if ip := bound.Addr().Unmap().String(); ip != "127.0.0.1" && ip != "::1" { // which localhost does not reach
+		siteURL = "http://" + listener.Addr().String()
+	}
+	mail, err := addMail(a, siteURL, smtpURL)
+	if err != nil {
+		return err
+	}
+	defer mail.Close()
+
+	fmt.Println("Listening on", siteURL)
 	return serve(ctx, listener, routes(a))
 }
 

@@ -17,9 +17,10 @@ func routes(a *auth.Auth) http.Handler {
 	r.Group(func(r chi.Router) {
 		r.Use(a.Middleware)
 		a.Mount(r)
-		r.Get("/", page("Home", "Anyone can see this page."))
-		r.With(a.Require).Get("/account", page("Account", "Only people who are signed in can see this page."))
-		r.With(a.RequireRole("ADMIN")).Get("/admin", page("Admin", "Only the role ADMIN can see this page."))
+		r.Get("/", page(a, "Home", "Anyone can see this page."))
+		r.With(a.Require).Get("/account", page(a, "Account", "Only people who are signed in can see this page."))
+		r.With(a.RequireSecondFactor).Get("/vault", page(a, "Vault", "Only people with a second factor can see this page."))
+		r.With(a.RequireRole("ADMIN")).Get("/admin", page(a, "Admin", "Only the role ADMIN can see this page."))
 		r.With(a.RequireAPI).Get("/api/me", me)
 	})
 	return r
@@ -56,14 +57,14 @@ var (
 	pageTemplate = template.Must(template.New("page").Parse(pageHTML))
 )
 
-func page(title, text string) http.HandlerFunc {
+func page(a *auth.Auth, title, text string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		user, _ := auth.UserFrom(r.Context())
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
 		w.Header().Set("Cache-Control", "no-store") // the public page names the user too
 		_ = pageTemplate.Execute(w, struct {
-			Title, Text string
-			User        auth.User
-		}{title, text, user})
+			Title, Text, StyleURL string
+			User                  auth.User
+		}{title, text, a.StyleURL(r), user})
 	}
 }

@@ -111,7 +111,7 @@ func addDemo(add func(auth.Account) error) error {
 	if err != nil {
 		return err
 	}
-	if err := add(auth.Account{User: auth.User{Username: "demo", Roles: []string{"USER"}}, PasswordHash: hash}); err != nil {
+	if err := add(auth.Account{User: auth.User{Username: "demo", Roles: []string{"USER"}}, Email: "demo@example.com", PasswordHash: hash}); err != nil {
 		return err
 	}
 	if chosen != "" {

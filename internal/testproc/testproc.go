@@ -40,6 +40,8 @@ type App struct {
 	URL string
 	// Output is what it printed before it began to listen.
 	Output string
+	// Stdout has what it prints after that.
+	Stdout *bufio.Scanner
 	Cmd    *exec.Cmd
 }
 
@@ -67,6 +69,7 @@ func Start(tb testing.TB, program, password string, args ...string) *App {
 	for lines := bufio.NewScanner(stdout); lines.Scan(); app.Output += lines.Text() + "\n" {
 		var listening bool
 		if app.URL, listening = strings.CutPrefix(lines.Text(), "Listening on "); listening {
+			app.Stdout = lines
 			return app
 		}
 	}

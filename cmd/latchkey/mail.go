@@ -1,0 +1,148 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/auth/email"
+	"github.com/latchkey-go/latchkey/auth/email/smtp"
+)
+
+var mailCommands = []command{
+	{
+		name: "users invite", arguments: "--db DB --base-url URL [flags] ADDRESS", minArgs: 1, maxArgs: 1,
+		summary: "Mail someone a link that creates their account",
+		details: "The app must have package email with Invitations or SignUp. A new invitation replaces any earlier one.\n" +
+			"Without a mail server the message is printed, for you to pass on.",
+		examples: "latchkey users invite --db app.db --base-url https://example.com --role ADMIN ana@example.com\n" +
+			"LATCHKEY_SMTP=smtp://name:password@mail.example.com latchkey users invite --db app.db \\\n" +
+			"  --base-url https://example.com --from hello@example.com ana@example.com\n" +
+			"latchkey users invite --db app.db --cancel ana@example.com",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			db, m := databaseFlag(flags), mailFlags(flags)
+			var invitation email.Invitation
+			rolesFlag(flags, &invitation.Roles)
+			flags.DurationVar(&m.config.Lifetimes.Invitation, "lifetime", 0, "how long the link works, as a `duration` such as 48h; the default is 7 days")
+			flags.StringVar(&m.config.Paths.FinishSignUp, "path", "", "the `path` of the link, if the app has moved it from /signup/finish")
+			cancel := flags.Bool("cancel", false, "make the invitation to ADDRESS stop working")
+			return func(args []string) error {
+				invitation.Email = args[0]
+				return db.with(c.ctx, func() error { return c.invite(db, m, invitation, *cancel) })
+			}
+		},
+	},
+	{
+		name: "users email", arguments: "--db DB [--none] NAME [ADDRESS]", minArgs: 1, maxArgs: 2, summary: "Set a user's e-mail address, or show it",
+		details:  "Whoever reads mail at the address can reset the password. A username that is the old address changes too.\n" + noticeDetails,
+		examples: "latchkey users email --db app.db ana ana@example.com\nlatchkey users email --db app.db --none ana",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			none, m := flags.Bool("none", false, "remove the address"), mailFlags(flags)
+			return c.onAccount(flags, func(c *cli, db *database, a auth.Account, args []string) error {
+				return c.setEmail(db, m, a, strings.Join(args, ""), *none)
+			})
+		},
+	},
+}
+
+const noticeDetails = "With a mail server, by --smtp or LATCHKEY_SMTP, and --from and --base-url, the user is told."
+
+// A mailer is what the flags for mail say.
+type mailer struct {
+	server, from, appName string
+	config                email.Config
+}
+
+func mailFlags(flags *flag.FlagSet) *mailer {
+	var m mailer
+	flags.StringVar(&m.server, "smtp", "", "the mail server's `URL`; if it holds a password, put it in LATCHKEY_SMTP instead")
+	flags.StringVar(&m.from, "from", "", "the sender's `address`")
+	flags.StringVar(&m.config.BaseURL, "base-url", "", "the app's `URL`, such as https://example.com")
+	flags.StringVar(&m.appName, "app-name", "", "the app's `name` in mail; the default is its host")
+	return &m
+}
+
+func (m *mailer) serverURL() string { return cmp.Or(m.server, os.Getenv("LATCHKEY_SMTP")) }
+
+var flagNames = strings.NewReplacer("email: ", "", "smtp: ", "", "Config.BaseURL", "--base-url", "a field of Config.Lifetimes", "--lifetime", "from must", "--from must")
+
+// withMail is withAuth with the mail flows. Without a server, mail is printed.
+func (c *cli) withMail(db *database, m *mailer, use func(*auth.Auth, *email.Flows) error) (err error) {
+	config := m.config
+	config.Invitations, config.Sender, db.appName = true, email.Print(c.stdout), m.appName
+	config.Create = func(ctx context.Context, a auth.Account, _ url.Values) (auth.User, error) {
+		return db.users.Create(ctx, a)
+	}
+	if m.serverURL() != "" {
+		if config.Sender, err = smtp.New(m.serverURL(), m.from); err != nil {
+			return usageErrorf("%s", flagNames.Replace(err.Error()))
+		}
+	}
+	return withAuth(db, func(a *auth.Auth) error {
+		flows, err := email.New(a, config)
+		if errors.Is(err, errors.ErrUnsupported) {
+			return err
+		} else if err != nil {
+			return usageErrorf("%s", flagNames.Replace(err.Error()))
+		}
+		err = use(a, flows)
+		if flows.Close() != nil && err == nil {
+			return fmt.Errorf("that was done, but the user could not be told: %w", db.mailFailure)
+		}
+		return err
+	})
+}
+
+// withNotices is withAuth that also tells the user of the change, if there is a mail server. m may be nil.
+func (c *cli) withNotices(db *database, m *mailer, use func(*auth.Auth) error) error {
+	if m == nil || m.serverURL() == "" {
+		return withAuth(db, use)
+	}
+	return c.withMail(db, m, func(a *auth.Auth, _ *email.Flows) error { return use(a) })
+}
+
+func (c *cli) invite(db *database, m *mailer, invitation email.Invitation, cancel bool) error {
+	if cancel {
+		m.config.BaseURL, m.from = cmp.Or(m.config.BaseURL, "http://localhost"), cmp.Or(m.from, "nobody@localhost") // nothing is sent
+	}
+	return c.withMail(db, m, func(_ *auth.Auth, flows *email.Flows) (err error) {
+		if cancel {
+			if err = flows.CancelInvitation(c.ctx, invitation.Email); err == nil {
+				fmt.Fprintf(c.stdout, "No invitation to %q works now.\n", invitation.Email)
+			}
+			return err
+		}
+		switch err = flows.Invite(c.ctx, invitation); {
+		case err != nil:
+		case m.serverURL() == "":
+			c.notef("No mail server was given, so nothing was sent. Pass the link on in private.")
+		default:
+			fmt.Fprintf(c.stdout, "Invited %s.\n", strings.TrimSpace(invitation.Email))
+		}
+		return err
+	})
+}
+
+func (c *cli) setEmail(db *database, m *mailer, account auth.Account, address string, none bool) (err error) {
+	switch {
+	case none && address != "":
+		return usageErrorf("give an address or --none, not both")
+	case address != "" && m.serverURL() != "":
+		err = c.withMail(db, m, func(_ *auth.Auth, flows *email.Flows) error { return flows.SetAddress(c.ctx, account.ID, address) })
+	case address != "" || none:
+		err = asMessage(db.users.SetEmail(c.ctx, account.ID, address))
+	}
+	if err == nil {
+		account, err = db.users.UserByID(c.ctx, account.ID)
+	}
+	if err == nil {
+		fmt.Fprintf(c.stdout, "%s has %s.\n", account.Username, cmp.Or(account.Email, "no address"))
+	}
+	return err
+}
