@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/latchkey-go/latchkey/cmd/latchkey/internal/userfile"
 )
@@ -14,8 +15,9 @@ import (
 var auditCommand = command{
 	name: "audit", arguments: "[flags] FILE", minArgs: 1, maxArgs: 1,
 	summary: "Count the hashes in a file by format and strength",
-	details: `FILE is CSV with a header, an htpasswd file or one hash a line; - is standard input.
-Nothing is hashed and no hash is printed. The exit code is 0 whatever is found.`,
+	details: `FILE is CSV or tab-separated text with a header, JSON, an htpasswd file or one hash a line;
+- is standard input. Nothing is hashed and no hash is printed. The exit code is 0 whatever
+is found in a file that is understood.`,
 	examples: `latchkey audit users.csv
 latchkey audit --json .htpasswd
 latchkey audit --add-ids fixed.csv users.csv`,
@@ -29,9 +31,12 @@ latchkey audit --add-ids fixed.csv users.csv`,
 				return usageErrorf("--max-lines cannot be negative")
 			}
 			report := newReport(*maxLines)
-			err := c.readFile(args[0], *options, func(r *userfile.Reader) error {
+			err := c.readFile(args[0], options, func(r *userfile.Reader) error {
 				if *copyPath == "" {
 					return audit(r, report, nil)
+				}
+				if r.Kind() == userfile.JSON {
+					return errors.New("--add-ids cannot copy JSON; import it as it is, and set Config.Fallback to foreign.Verifier{}")
 				}
 				return writeNew(*copyPath, r, func(w io.Writer) error { return audit(r, report, w) })
 			})
@@ -53,6 +58,7 @@ latchkey audit --add-ids fixed.csv users.csv`,
 func audit(r *userfile.Reader, report *report, fixed io.Writer) error {
 	report.Kind = r.Kind()
 	var known formats
+	var strays strayRows
 	for row := range r.Rows() {
 		var f finding
 		if !row.Skip {
@@ -62,6 +68,7 @@ func audit(r *userfile.Reader, report *report, fixed io.Writer) error {
 				f = known.classify(row.Hash)
 			}
 			report.add(f, row.Line)
+			strays.add(row, f, r.HasHeader())
 		}
 		if fixed == nil {
 			continue
@@ -73,7 +80,39 @@ func audit(r *userfile.Reader, report *report, fixed io.Writer) error {
 			return err
 		}
 	}
-	return r.Err()
+	if err := r.Err(); err != nil {
+		return err
+	}
+	return strays.judge(report.Total, r.HasHeader())
+}
+
+// strayRows counts the rows that suggest that a file is not what it was taken for.
+type strayRows struct {
+	count int
+	first string
+}
+
+func (s *strayRows) add(row userfile.Row, f finding, hasHeader bool) {
+	reason := "it holds nothing that looks like a hash"
+	if row.Err != nil {
+		reason = row.Err.Error()
+	} else if hasHeader || (f.Format != "unknown" && f.Format != "empty") || (looksLikeHash(row.Hash) && !strings.ContainsAny(row.Hash, " \t()<>\"")) {
+		return
+	}
+	if s.count++; s.first == "" {
+		s.first = fmt.Sprintf("line %d: %s", row.Line, reason)
+	}
+}
+
+// judge refuses a file in which no row fits the header, or that has no header and mostly is not hashes.
+func (s *strayRows) judge(total int, hasHeader bool) error {
+	switch {
+	case hasHeader && s.count > 0 && s.count == total:
+		return fmt.Errorf("the file is not understood, as no row can be read; %s", s.first)
+	case !hasHeader && s.count > total/2:
+		return fmt.Errorf(`the file is not understood; %s. If these are passwords, add a header such as "password"`, s.first)
+	}
+	return nil
 }
 
 // writeNew makes a file in r's encoding that only its owner can read. It overwrites

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"regexp"
 	"strings"
 
 	"github.com/latchkey-go/latchkey/passwordenc"
@@ -96,8 +97,15 @@ func classifyUnknown(hash string) finding {
 	} else if hash[0] == '{' && !strings.Contains(hash, "}") {
 		_, err := springOnly.Inspect(hash)
 		return damagedBy(err)
+	} else if looksLikeHash(hash) {
+		f.Advice = "It looks like a hash, of a kind that is not read. Find out what wrote it and add an Encoder for that, or set a new password."
 	} else {
 		f.Advice = "It is in no known format, and is never taken for plain text. If it is plain text, put {noop} in front; otherwise set a new password."
 	}
 	return f
 }
+
+// looksLikeHash errs towards yes, because a hash that is marked as plain text becomes the
+// password. It finds a long run without spaces, a $name$ or name$…$ layout, 16 or more hex
+// digits, and DES crypt's 13 characters.
+var looksLikeHash = regexp.MustCompile(`\S{20}|^\$\w+\$|\w\$\S*\$\w|[[:xdigit:]]{16}|^[./[:alnum:]]{13}$`).MatchString

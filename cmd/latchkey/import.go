@@ -7,36 +7,44 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/cmd/latchkey/internal/staging"
 	"github.com/latchkey-go/latchkey/cmd/latchkey/internal/userfile"
-	"github.com/latchkey-go/latchkey/internal/username"
 	"github.com/latchkey-go/latchkey/store/sqlstore"
 )
 
 var importCommand = command{
 	name: "users import", arguments: "--db DB [flags] FILE", minArgs: 1, maxArgs: 1,
 	summary: "Import users and their hashes, all or none",
-	details: `FILE is an htpasswd file, or CSV with the columns username, password (the stored hash)
-and optionally roles and enabled; - is standard input. Usual names such as email and
-password_hash are understood, in any order. Each bad line is named.`,
+	details: `FILE is an htpasswd file, or CSV, tab-separated text or JSON with the columns username,
+password (the stored hash) and optionally roles and enabled; - is standard input. Usual
+names such as email, password_hash and deleted_at are understood, in any order, and so
+are the exports of Django, Auth0, Keycloak and Firebase. Each bad line is named.`,
 	examples: `latchkey users import --db app.db --dry-run users.csv
 latchkey users import --db postgres://app@db.internal/app --id-column id users.csv
+latchkey users import --db app.db --enabled-when status=10 users.tsv
+latchkey users import --db app.db --firebase-config hash_config.txt users.json
 latchkey users import --db app.db .htpasswd`,
 	define: func(c *cli, flags *flag.FlagSet) func([]string) error {
-		db, file, job := databaseFlag(flags), fileFlags(flags), &importJob{cli: c}
-		flags.StringVar(&file.UsernameColumn, "username-column", "", "the `name` of the column that holds the username")
-		flags.StringVar(&file.IDColumn, "id-column", "", "keep the IDs in the column of this `name`")
+		db, file, job := databaseFlag(flags), fileFlags(flags).accountFlags(flags), &importJob{cli: c}
 		flags.BoolVar(&job.options.DryRun, "dry-run", false, "check everything and store nothing")
 		flags.BoolVar(&job.options.Replace, "replace", false, "overwrite accounts of the same name, ending their sessions")
 		flags.BoolVar(&job.allowUnreadable, "allow-unreadable", false, "import empty and unreadable hashes as they are")
-		return func(args []string) error {
+		return func(args []string) (err error) {
 			if db.dsn == "" {
 				return errNoDatabase
 			}
-			if err := c.readFile(args[0], *file, job.read); err != nil {
+			if job.rows, err = staging.New(); err != nil {
+				return err
+			}
+			defer job.rows.Close()
+			if err := c.readFile(args[0], file, job.read); err != nil {
+				return err
+			}
+			if err := job.count(); err != nil {
 				return err
 			}
 			return job.store(db)
@@ -44,32 +52,24 @@ latchkey users import --db app.db .htpasswd`,
 	},
 }
 
+// An importJob reads the whole file into rows, counts the users that they make, and only then opens the database.
 type importJob struct {
 	*cli
 	options         sqlstore.ImportOptions
 	allowUnreadable bool
 	known           formats
 
-	accounts    []auth.Account
-	lines       []int // of accounts
-	problems    []problem
-	needForeign int
+	rows     *staging.Table
+	warnings []string
+
+	users, problems, disabled, needForeign, hadFactor int
+	// factorNames are the first few of the users who had a second factor.
+	factorNames []string
 }
 
-type problem struct {
-	line int
-	text string
-}
+const maxFactorNames = 20
 
 func (j *importJob) read(r *userfile.Reader) error {
-	if r.Kind() == userfile.CSV {
-		j.notef("Reading %s.", r.Columns())
-	}
-	type owner struct {
-		line int
-		name string
-	}
-	names, ids := map[string]owner{}, map[string]int{}
 	for row := range r.Rows() {
 		if row.Skip {
 			continue
@@ -77,30 +77,28 @@ func (j *importJob) read(r *userfile.Reader) error {
 		if !r.HasUsernames() {
 			return errors.New("the file has no usernames; it needs name:hash lines or a header with a username column, which --username-column can name")
 		}
-		text, key := j.check(row), username.Key(row.Username)
-		if first, taken := names[key]; !taken {
-			names[key] = owner{row.Line, row.Username}
-		} else if key != "" && first.name == row.Username {
-			text = fmt.Sprintf("%q is also on line %d; give each user one row", row.Username, first.line)
-		} else if key != "" {
-			text = fmt.Sprintf("%q collides with %q on line %d, as case and the composition of accents do not count; rename one", row.Username, first.name, first.line)
+		e := staging.Entry{
+			Line: row.Line, Number: row.Number, Problem: j.check(row), ID: row.ID, Username: row.Username, Hash: row.Hash, Roles: row.Roles,
+			Disabled: row.Disabled, Email: row.Email, EmailUnverified: row.EmailUnverified, SecondFactor: row.SecondFactor,
 		}
-		if first := ids[row.ID]; first != 0 {
-			text = fmt.Sprintf("the ID %q is also on line %d", row.ID, first)
-		} else if row.ID != "" {
-			ids[row.ID] = row.Line
+		if _, unknown := errors.AsType[userfile.UnknownStateError](row.AccountErr); unknown {
+			return fmt.Errorf("%s: %w; nothing was imported", e.Place(), row.AccountErr)
 		}
-		if text != "" {
-			j.problems = append(j.problems, problem{row.Line, text})
-			continue
+		if err := j.rows.Add(e); err != nil {
+			return err
 		}
-		user := auth.User{ID: row.ID, Username: row.Username, Roles: row.Roles}
-		j.accounts, j.lines = append(j.accounts, auth.Account{User: user, PasswordHash: row.Hash, Disabled: row.Disabled}), append(j.lines, row.Line)
+	}
+	if err := r.Err(); err != nil {
+		return err
+	}
+	if columns := r.Columns(); columns != "" {
+		j.notef("Reading %s.", columns)
 	}
 	if line := r.Guessed(); line != 0 {
 		j.notef("Line %d is not UTF-8, and was read as Windows-1252. If the file is in another encoding, give --encoding.", line)
 	}
-	return nil
+	j.warnings = r.Warnings()
+	return j.rows.Finish()
 }
 
 // check says what is wrong with a row, or returns "".
@@ -116,21 +114,43 @@ func (j *importJob) check(row userfile.Row) string {
 		return "there is no hash; write ! for an account without a password, or give --allow-unreadable"
 	case f.unreadable && !j.allowUnreadable:
 		return "the hash cannot be read. " + f.Advice
-	case f.Status == statusWithoutID && !f.unreadable:
-		j.needForeign++
 	}
 	return ""
 }
 
-func (j *importJob) store(db *database) error {
-	if len(j.accounts) == 0 && len(j.problems) == 0 {
+func (j *importJob) count() error {
+	for e, err := range j.rows.Users() {
+		if err != nil {
+			return err
+		}
+		if e.Problem != "" {
+			j.problems++
+			continue
+		}
+		if j.users++; e.Disabled {
+			j.disabled++
+		}
+		if f := j.known.classify(e.Hash); f.Status == statusWithoutID && !f.unreadable {
+			j.needForeign++
+		}
+		if e.SecondFactor {
+			if j.hadFactor++; j.hadFactor <= maxFactorNames {
+				j.factorNames = append(j.factorNames, strconv.Quote(e.Username))
+			}
+		}
+	}
+	if j.users+j.problems == 0 {
 		return errors.New("the file has no users")
 	}
+	return nil
+}
+
+func (j *importJob) store(db *database) error {
 	// With bad lines the database is still asked, so that one run names them all.
-	dryRun := j.options.DryRun
-	j.options.DryRun = dryRun || len(j.problems) > 0
+	options := j.options
+	options.DryRun = options.DryRun || j.problems > 0
 	db.mayCreate = true
-	if _, err := os.Stat(db.dsn); j.options.DryRun && errors.Is(err, os.ErrNotExist) && db.isFile() {
+	if _, err := os.Stat(db.dsn); options.DryRun && errors.Is(err, os.ErrNotExist) && db.isFile() {
 		dir, err := os.MkdirTemp("", "latchkey") // so that a dry run leaves no file
 		if err != nil {
 			return err
@@ -138,38 +158,85 @@ func (j *importJob) store(db *database) error {
 		defer os.RemoveAll(dir)
 		db.dsn = filepath.Join(dir, "empty.db")
 	}
+	feed := &importFeed{job: j}
+	feed.show, feed.erase = j.progress("Importing", j.users)
+	options.Report = feed.report
+	err := db.with(j.ctx, func() error { return db.users.ImportSeq(j.ctx, feed.accounts, options) })
+	feed.erase()
 
-	show, erase := j.progress("Importing", len(j.accounts))
-	j.options.Report = func(i int, err error) {
-		if show(i); errors.Is(err, sqlstore.ErrUserExists) {
-			j.problems = append(j.problems, problem{j.lines[i], fmt.Sprintf("an account with the name or ID of %q exists; remove the line, or give --replace", j.accounts[i].Username)})
-		} else if err != nil {
-			j.problems = append(j.problems, problem{j.lines[i], plain(err)})
-		}
+	refused := errors.Is(err, sqlstore.ErrUserExists) || errors.Is(err, sqlstore.ErrInvalidAccount) || (err == nil && j.problems > 0)
+	switch {
+	case feed.badLines > 0 && refused:
+		return fmt.Errorf("%s; nothing was imported", plural(feed.badLines, "bad line", "bad lines"))
+	case err != nil:
+		return err
 	}
-	err := db.with(j.ctx, func() error { return db.users.Import(j.ctx, j.accounts, j.options) })
-	erase()
-	return j.conclude(err, dryRun)
+	j.conclude()
+	return nil
 }
 
-func (j *importJob) conclude(err error, dryRun bool) error {
-	slices.SortStableFunc(j.problems, func(a, b problem) int { return a.line - b.line })
-	for _, p := range j.problems {
-		j.notef("line %d: %s", p.line, p.text)
+// An importFeed gives the store its accounts, and names each bad line as it comes.
+type importFeed struct {
+	job   *importJob
+	show  func(done int)
+	erase func()
+
+	current  staging.Entry
+	position int // of current, from 1
+	// named is the position of the last bad line, so that none is named twice if the store starts again.
+	named, badLines int
+}
+
+func (f *importFeed) accounts(yield func(auth.Account, error) bool) {
+	f.position = 0
+	for e, err := range f.job.rows.Users() {
+		if f.current, f.position = e, f.position+1; e.Problem != "" {
+			f.name(e.Problem)
+			continue
+		}
+		user := auth.User{ID: e.ID, Username: e.Username, Roles: e.Roles}
+		if !yield(auth.Account{User: user, PasswordHash: e.Hash, Disabled: e.Disabled}, err) {
+			return
+		}
 	}
-	users := plural(len(j.accounts), "user", "users")
-	switch {
-	case err != nil && !errors.Is(err, sqlstore.ErrUserExists) && !errors.Is(err, sqlstore.ErrInvalidAccount):
-		return err
-	case len(j.problems) > 0:
-		return fmt.Errorf("%s; nothing was imported", plural(len(j.problems), "bad line", "bad lines"))
-	case dryRun:
+}
+
+func (f *importFeed) report(i int, err error) {
+	if f.show(i); errors.Is(err, sqlstore.ErrUserExists) {
+		f.name(fmt.Sprintf("an account with the name or ID of %q exists; remove the line, or give --replace", f.current.Username))
+	} else if err != nil {
+		f.name(plain(err))
+	}
+}
+
+func (f *importFeed) name(problem string) {
+	if f.position > f.named {
+		f.erase()
+		f.job.notef("%s: %s", f.current.Place(), problem)
+		f.named, f.badLines = f.position, f.badLines+1
+	}
+}
+
+func (j *importJob) conclude() {
+	if users := plural(j.users, "user", "users"); j.options.DryRun {
 		fmt.Fprintf(j.stdout, "Dry run: %s would be imported.\n", users)
-	default:
+	} else {
 		fmt.Fprintf(j.stdout, "Imported %s.\n", users)
+	}
+	if j.disabled > 0 {
+		j.notef("%s disabled.", plural(j.disabled, "of them is", "of them are"))
+	}
+	if j.hadFactor > 0 {
+		names := strings.Join(j.factorNames, ", ")
+		if more := j.hadFactor - len(j.factorNames); more > 0 {
+			names += fmt.Sprintf(" and %d more", more)
+		}
+		j.notef("Warning: %s had a second factor, which is not imported, so the password alone signs in: %s.", plural(j.hadFactor, "account", "accounts"), names)
+	}
+	for _, text := range j.warnings {
+		j.notef("Warning: %s", text)
 	}
 	if j.needForeign > 0 {
 		j.notef("The app's encoder needs Fallback: foreign.Verifier{}, for %s without an {id}.", plural(j.needForeign, "hash", "hashes"))
 	}
-	return nil
 }

@@ -1,22 +1,66 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/latchkey-go/latchkey/cmd/latchkey/internal/userfile"
 )
 
-func fileFlags(flags *flag.FlagSet) *userfile.Options {
-	var o userfile.Options
+// fileOptions are the flags that say how to read a file of users.
+type fileOptions struct {
+	userfile.Options
+	firebasePath string
+}
+
+// fileFlags declares the flags that bear on finding the hashes.
+func fileFlags(flags *flag.FlagSet) *fileOptions {
+	var o fileOptions
 	flags.StringVar(&o.Encoding, "encoding", "", "the file's encoding, by `name`, if not UTF-8, UTF-16 or Windows-1252")
 	flags.StringVar(&o.PasswordColumn, "password-column", "", "the `name` of the column that holds the hash")
+	flags.StringVar(&o.firebasePath, "firebase-config", "", "for Firebase's export, the `file` with the hash_config { … } text from its console")
+	flags.Func("backslashes", "their `meaning` in tab-separated text that does not show it: escape or literal", func(text string) error {
+		if o.Backslashes = userfile.Backslashes(text); o.Backslashes != userfile.Escaped && o.Backslashes != userfile.Literal {
+			return errors.New("write escape or literal")
+		}
+		return nil
+	})
 	return &o
 }
 
+// accountFlags declares the flags that bear on the rest of an account.
+func (o *fileOptions) accountFlags(flags *flag.FlagSet) *fileOptions {
+	flags.StringVar(&o.UsernameColumn, "username-column", "", "the `name` of the column that holds the username")
+	flags.StringVar(&o.RolesColumn, "roles-column", "", "the `name` of the column that holds the roles")
+	flags.StringVar(&o.IDColumn, "id-column", "", "keep the IDs in the column of this `name`")
+	flags.Func("ignore-column", "do not read the column of this `name`; can be repeated", func(name string) error {
+		o.IgnoreColumns = append(o.IgnoreColumns, name)
+		return nil
+	})
+	addRule := func(rule userfile.Rule) func(string) error {
+		return func(text string) error {
+			column, values, ok := strings.Cut(text, "=")
+			if !ok || column == "" {
+				return errors.New("write COLUMN=VALUE, or COLUMN=VALUE,VALUE")
+			}
+			rule.Column, rule.Values = column, strings.Split(values, ",")
+			o.Rules = append(o.Rules, rule)
+			return nil
+		}
+	}
+	flags.Func("enabled-when", "disable the accounts that have any other value than these, as `column=value,…`", addRule(userfile.Rule{Enables: true}))
+	flags.Func("disabled-when", "disable the accounts that have one of these values, as `column=value,…`", addRule(userfile.Rule{}))
+	return o
+}
+
 // readFile calls use with the file at path, or with standard input for "-".
-func (c *cli) readFile(path string, o userfile.Options, use func(*userfile.Reader) error) error {
+func (c *cli) readFile(path string, o *fileOptions, use func(*userfile.Reader) error) error {
+	if err := o.loadFirebaseConfig(); err != nil {
+		return fmt.Errorf("--firebase-config: %w", err)
+	}
 	src := c.stdin
 	if path != "-" {
 		f, err := os.Open(path) //nolint:gosec // the operator's choice
@@ -26,7 +70,7 @@ func (c *cli) readFile(path string, o userfile.Options, use func(*userfile.Reade
 		defer f.Close()
 		src = f
 	}
-	r, err := userfile.Open(src, o)
+	r, err := userfile.Open(src, o.Options)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -34,4 +78,20 @@ func (c *cli) readFile(path string, o userfile.Options, use func(*userfile.Reade
 		return err
 	}
 	return r.Err()
+}
+
+func (o *fileOptions) loadFirebaseConfig() error {
+	if o.firebasePath == "" {
+		return nil
+	}
+	if strings.Contains(o.firebasePath, "signer_key") { // an error from Open would repeat it
+		return errors.New("give the name of a file that holds this text")
+	}
+	f, err := os.Open(o.firebasePath)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	o.Firebase, err = userfile.ReadFirebaseConfig(f)
+	return err
 }

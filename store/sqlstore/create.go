@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"database/sql"
 	"errors"
-	"fmt"
 
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/internal/username"
@@ -50,13 +49,6 @@ func (c conn) insert(ctx context.Context, u newUser) error {
 	return asAccountError(err)
 }
 
-// replace overwrites the account of the same name, but for its ID, and reports whether there was one.
-func (c conn) replace(ctx context.Context, u newUser) (bool, error) {
-	n, err := c.exec(ctx, `UPDATE latchkey_users SET username = $2, password_hash = $3, roles = $4, disabled = $5, stamp = $6, stamp_for = $7
-		WHERE username_key = $1`, u.values()[:7]...)
-	return n > 0, asAccountError(err)
-}
-
 // Create adds an account, whose PasswordHash comes from [auth.Auth.HashPassword]. An
 // empty ID is filled in, and Stamp is ignored. A name that could pass for another, by
 // invisible characters or variants of letters, is refused.
@@ -88,58 +80,4 @@ func (u *Users) create(a auth.Account, insert func(newUser) error) (auth.User, e
 		return auth.User{}, err
 	}
 	return row.User, nil
-}
-
-// ImportOptions adjusts [Users.Import].
-type ImportOptions struct {
-	// Replace overwrites an account of the same name, keeping its ID and ending its sessions.
-	Replace bool
-	// DryRun checks everything and stores nothing.
-	DryRun bool
-	// Report, if set, is told of each account by its index: nil, or why it is refused.
-	Report func(index int, err error)
-}
-
-var errDryRun = errors.New("dry run")
-
-// Import adds all of accounts, or none. It goes through them all, and if any is
-// refused returns the first refusal. On SQLite other writers wait until it is done.
-// People already have these names, so odd ones that Create would refuse are kept.
-func (u *Users) Import(ctx context.Context, accounts []auth.Account, o ImportOptions) error {
-	err := u.db.transact(ctx, func(c conn) error {
-		var first error
-		seen := make(map[string]bool, len(accounts))
-		for i, a := range accounts {
-			row, refusal := u.db.newUser(a)
-			if refusal == nil && seen[row.key] {
-				refusal = ErrUserExists
-			}
-			if seen[row.key] = true; refusal == nil {
-				var replaced bool
-				if o.Replace {
-					replaced, refusal = c.replace(ctx, row)
-				}
-				if refusal == nil && !replaced {
-					refusal = c.insert(ctx, row)
-				}
-				if refusal != nil && !errors.Is(refusal, ErrUserExists) {
-					return fmt.Errorf("accounts[%d]: %w", i, refusal)
-				}
-			}
-			if refusal != nil && first == nil {
-				first = fmt.Errorf("accounts[%d]: %w", i, refusal)
-			}
-			if o.Report != nil {
-				o.Report(i, refusal)
-			}
-		}
-		if first == nil && o.DryRun {
-			return errDryRun
-		}
-		return first
-	})
-	if errors.Is(err, errDryRun) {
-		return nil
-	}
-	return err
 }

@@ -43,6 +43,15 @@ func splitCells(cells []cell, record string, delimiter byte) ([]cell, error) {
 	return cells, nil
 }
 
+// splitPlain is splitCells for text in which quotes mean nothing.
+func splitPlain(cells []cell, record string, delimiter byte) []cell {
+	at := 0
+	for text := range strings.SplitSeq(record, string(delimiter)) {
+		cells, at = append(cells, cell{text, at}), at+len(text)+1
+	}
+	return cells
+}
+
 func skipSpace(s string, at int, delimiter byte) int {
 	for at < len(s) && (s[at] == ' ' || s[at] == '\t') && s[at] != delimiter {
 		at++

@@ -3,6 +3,7 @@ package userfile
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -12,6 +13,17 @@ const maxRecordLines = 200
 
 // splitRecord fills r.cells, and takes more lines into row.Raw while a quote is open.
 func (r *Reader) splitRecord(row *Row) (err error) {
+	switch {
+	case r.layout.delimiter == '\t':
+		if done, err := r.splitTabs(row); done {
+			return err
+		}
+	case r.layout.drawn && r.layout.delimiter == '|':
+		if r.cells = splitPlain(r.cells[:0], content(row.Raw), '|'); len(r.cells) != len(r.layout.columns.names) {
+			return errBarInValue
+		}
+		return nil
+	}
 	var more []string
 	for record := row.Raw; ; {
 		if r.cells, err = splitCells(r.cells[:0], content(record), r.layout.delimiter); err == nil {
@@ -25,7 +37,9 @@ func (r *Reader) splitRecord(row *Row) (err error) {
 		if !ok {
 			break
 		}
-		more, record = append(more, line), record+line
+		if more, record = append(more, line), record+line; r.isWholeRow(row.Raw) && r.isWholeRow(line) {
+			break // a stray quote would otherwise swallow users, up to the next one
+		}
 	}
 	if more != nil { // the fault is this line's alone
 		r.lines.unread(more)
@@ -34,13 +48,23 @@ func (r *Reader) splitRecord(row *Row) (err error) {
 	return err
 }
 
+// isWholeRow reports whether a line has a hash and a value for every column.
+func (r *Reader) isWholeRow(line string) bool {
+	return strings.Count(line, string(r.layout.delimiter)) >= len(r.layout.columns.names)-1 && holdsHash(line)
+}
+
+// holdsHash finds an {id}, the $ signs of most formats, or a long run of base64 or hex.
+var holdsHash = regexp.MustCompile(`\{[\w@-]+\}|\$\w+\$|[A-Za-z0-9+/]{32}`).MatchString
+
+var errBarInValue = errors.New("this is a drawn table, and the row does not fit its columns, as happens when a value holds a bar or a line break; export CSV, as psql --csv does")
+
 var errUnquotedArgon2 = errors.New(`the Argon2 hash holds commas and is not quoted, so it is split over several columns; put it in "quotes", or export with another delimiter`)
 
 func (r *Reader) readCSV(row *Row) (hash cell) {
 	if row.Err = r.splitRecord(row); row.Err != nil {
 		return hash
 	}
-	l, cells := &r.layout, r.cells
+	l, cells := r.layout.columns, r.cells
 	filled := func(c cell) bool { return strings.TrimSpace(c.text) != "" }
 	value := func(column int) string {
 		if column < 0 || column >= len(cells) {
@@ -54,7 +78,7 @@ func (r *Reader) readCSV(row *Row) (hash cell) {
 	case l.password+1 < len(cells) && strings.Contains(value(l.password), "$argon2") && strings.IndexByte(value(l.password+1), '=') == 1:
 		row.Err = errUnquotedArgon2
 	case len(cells) > len(l.names) && slices.ContainsFunc(cells[len(l.names):], filled):
-		row.Err = fmt.Errorf("there are more values than the header has columns; put a value that holds %q in quotes", l.delimiter)
+		row.Err = fmt.Errorf("there are more values than the header has columns; put a value that holds %q in quotes", r.layout.delimiter)
 	case len(cells) <= l.password:
 		row.Err = errors.New("the row ends before the hash's column")
 	}
@@ -62,16 +86,17 @@ func (r *Reader) readCSV(row *Row) (hash cell) {
 		return hash
 	}
 
-	row.ID, row.Username, row.Roles = r.decode(value(l.id)), strings.TrimSpace(r.decode(value(l.username))), parseRoles(r.decode(value(l.roles)))
-	for _, column := range slices.Concat(l.enabled, l.disabled) {
-		on, err := parseBool(l.names[column], value(column))
-		if err != nil {
-			row.AccountErr = err
-		}
-		row.Disabled = row.Disabled || on == slices.Contains(l.disabled, column)
+	r.fill(row, l, value)
+	return r.unpad(cells[l.password])
+}
+
+// unpad takes a drawn table's padding off plain text. psql does not pad its last column.
+func (r *Reader) unpad(hash cell) cell {
+	l := r.layout
+	isLast := l.columns.password == len(l.columns.names)-1
+	if (l.drawn || l.padded) && (!isLast || l.delimiter != '|') && strings.Contains(hash.text, "{noop}") {
+		hash.text = strings.TrimRight(hash.text, " ")
+		r.warn("This is a drawn table, so spaces after a {noop} password were taken for padding. If one ends with a space, export CSV.")
 	}
-	if l.id >= 0 && row.ID == "" {
-		row.AccountErr = fmt.Errorf("the column %q is empty", l.names[l.id])
-	}
-	return cells[l.password]
+	return hash
 }

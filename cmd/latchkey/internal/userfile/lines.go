@@ -14,7 +14,7 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// maxRecord bounds a line, or a quoted record of several.
+// maxRecord bounds a line, a quoted record of several, or one user in JSON.
 const maxRecord = 1 << 20
 
 // sniff returns the encoding that a file shows, or nil for one that extends ASCII. A
@@ -27,7 +27,9 @@ func sniff(head []byte) (encoding.Encoding, error) {
 	case starts("\x1f\x8b"):
 		return nil, errors.New("this file is compressed; unpack it first")
 	case starts("SQLite format"):
-		return nil, errors.New("this is a SQLite database; export the table as CSV")
+		return nil, errors.New("this is a SQLite database; export the table as CSV:" + exportFromSQLite)
+	case starts("PGDMP"):
+		return nil, errSQLDump
 	case starts("\xff\xfe\x00\x00"):
 		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM), nil
 	case starts("\x00\x00\xfe\xff"):
@@ -40,33 +42,54 @@ func sniff(head []byte) (encoding.Encoding, error) {
 	return nil, nil
 }
 
-// A lineReader returns lines with their endings, and can look ahead.
-type lineReader struct {
-	scanner  *bufio.Scanner
-	encoding encoding.Encoding // nil if the bytes are passed through
-	ahead    []string
-	number   int // of the line last returned
-}
+// headSize is how much of a file's start is looked at before it is split into lines.
+const headSize = 4096
 
-func newLineReader(src io.Reader, encodingName string) (*lineReader, error) {
-	buffered := bufio.NewReader(src)
-	head, _ := buffered.Peek(16) // a read error comes again below
+// decoded returns src as UTF-8 or as bytes that extend ASCII, and its encoding, which is nil for the latter.
+func decoded(src io.Reader, encodingName string) (*bufio.Reader, encoding.Encoding, error) {
+	buffered := bufio.NewReaderSize(&stickyReader{src: src}, headSize)
+	head, _ := buffered.Peek(16) // a read error comes again later
 	enc, err := sniff(head)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if enc == nil && encodingName != "" {
 		if enc, err = htmlindex.Get(encodingName); err != nil {
-			return nil, fmt.Errorf("unknown encoding %q; try one such as utf-8, windows-1250 or shift_jis", encodingName)
+			return nil, nil, fmt.Errorf("unknown encoding %q; try one such as utf-8, windows-1250 or shift_jis", encodingName)
 		}
 	}
-	if src = buffered; enc != nil {
-		src = transform.NewReader(src, enc.NewDecoder())
+	if enc != nil {
+		buffered = bufio.NewReaderSize(transform.NewReader(buffered, enc.NewDecoder()), headSize)
 	}
-	l := &lineReader{scanner: bufio.NewScanner(src), encoding: enc}
+	return buffered, enc, nil
+}
+
+// A stickyReader repeats its first error, so that looking ahead cannot use it up.
+type stickyReader struct {
+	src io.Reader
+	err error
+}
+
+func (s *stickyReader) Read(p []byte) (n int, err error) {
+	if s.err == nil {
+		n, s.err = s.src.Read(p)
+	}
+	return n, s.err
+}
+
+// A lineReader returns lines with their endings, and can look ahead.
+type lineReader struct {
+	scanner *bufio.Scanner
+	ahead   []string
+	number  int // of the line last returned
+	ended   bool
+}
+
+func newLineReader(src io.Reader) *lineReader {
+	l := &lineReader{scanner: bufio.NewScanner(src)}
 	l.scanner.Buffer(make([]byte, 64<<10), maxRecord)
 	l.scanner.Split(splitLines)
-	return l, nil
+	return l
 }
 
 // splitLines ends a line after LF, CRLF or a lone CR.
@@ -83,18 +106,25 @@ func splitLines(data []byte, atEOF bool) (int, []byte, error) {
 	return end, data[:end], nil
 }
 
+// peek returns the next n lines, or fewer if the file ends or they are very long.
 func (l *lineReader) peek(n int) []string {
-	for len(l.ahead) < n && l.scanner.Scan() {
+	for size := 0; len(l.ahead) < n && size < 4*maxRecord && l.scan(); size += len(l.scanner.Bytes()) {
 		l.ahead = append(l.ahead, l.scanner.Text())
 	}
-	return l.ahead
+	return l.ahead[:min(n, len(l.ahead))]
+}
+
+// scan stops for good at an error. A Scanner that is asked again returns the start of a line that is too long.
+func (l *lineReader) scan() bool {
+	l.ended = l.ended || !l.scanner.Scan()
+	return !l.ended
 }
 
 func (l *lineReader) next() (line string, ok bool) {
 	switch {
 	case len(l.ahead) > 0:
 		line, l.ahead = l.ahead[0], l.ahead[1:]
-	case l.scanner.Scan():
+	case l.scan():
 		line = l.scanner.Text()
 	default:
 		return "", false

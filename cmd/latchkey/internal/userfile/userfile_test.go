@@ -124,11 +124,11 @@ func FuzzReader(f *testing.F) {
 		}
 		var whole []byte
 		for row := range r.Rows() {
-			if whole = append(whole, row.Raw...); row.Hash != "" && row.HashAt >= len(row.Raw) {
+			if whole = append(whole, row.Raw...); r.json == nil && row.Hash != "" && row.HashAt >= len(row.Raw) {
 				t.Fatalf("HashAt is %d in %q", row.HashAt, row.Raw)
 			}
 		}
-		if r.lines.encoding == nil && r.Err() == nil && !bytes.Equal(whole, file) {
+		if r.json == nil && r.encoding == nil && r.Err() == nil && !bytes.Equal(whole, file) {
 			t.Fatalf("the rows add up to %q", whole)
 		}
 	})

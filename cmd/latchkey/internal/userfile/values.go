@@ -1,13 +1,28 @@
 package userfile
 
 import (
-	"fmt"
-	"slices"
 	"strings"
 	"unicode"
 )
 
 func isNull(s string) bool { return s == "" || s == `\N` || strings.EqualFold(s, "null") }
+
+// isUnset is isNull for a column that cannot hold free text, where more spellings are safe to know.
+func isUnset(s string) bool {
+	switch strings.ToLower(s) {
+	case "nil", "none", "(null)", "<null>", "[null]", "na", "n/a", "nan", "nat", "-", "[]", "{}":
+		return true
+	}
+	return isNull(s) || zeroTime.MatchString(s)
+}
+
+// isSet reports whether s is a value other than false.
+func isSet(s string) bool {
+	if on, ok := parseBool(s); ok {
+		return on
+	}
+	return !isUnset(s)
+}
 
 // cleanHash drops the space around a hash, and returns how much came before it. Space
 // after plain text stays: it may be part of the password.
@@ -23,35 +38,13 @@ func cleanHash(s string) (hash string, skipped int) {
 	return hash, skipped
 }
 
-func parseBool(column, s string) (bool, error) {
-	switch s = strings.TrimSpace(s); strings.ToLower(s) {
-	case "t", "true", "1", "1.0", "-1", "y", "yes", "on", "\x01":
-		return true, nil
-	case "f", "false", "0", "0.0", "n", "no", "off", "\x00":
-		return false, nil
+// parseBool also reads the ways in which clients print MySQL's BIT(1).
+func parseBool(s string) (value, ok bool) {
+	switch strings.ToLower(s) {
+	case "t", "true", "1", "1.0", "1.00", "-1", "y", "yes", "on", "\x01", "0x01", "b'1'":
+		return true, true
+	case "f", "false", "0", "0.0", "0.00", "n", "no", "off", "\x00", "0x00", "b'0'", `\0`:
+		return false, true
 	}
-	if isNull(s) {
-		return false, fmt.Errorf("the column %q is empty, which could mean either; write true or false", column)
-	}
-	// The value is not shown: in a row that has slipped it may be a hash.
-	return false, fmt.Errorf("the column %q is not true or false, t or f, 1 or 0, yes or no", column)
-}
-
-// parseRoles reads A,B or A;B or A|B, also as a PostgreSQL or JSON array, and drops
-// Spring's ROLE_. Spaces separate only roles in capitals: "Team lead" is one role.
-func parseRoles(s string) (roles []string) {
-	if s = strings.TrimSpace(s); isNull(s) {
-		return nil
-	}
-	separators := ",;|\r\n"
-	if !strings.ContainsAny(s, separators+`"`) && s == strings.ToUpper(s) {
-		separators = " "
-	}
-	for role := range strings.FieldsFuncSeq(strings.Trim(s, "{}[]"), func(r rune) bool { return strings.ContainsRune(separators, r) }) {
-		role = strings.TrimPrefix(strings.Trim(strings.TrimSpace(role), `"'`), "ROLE_")
-		if role != "" && !slices.Contains(roles, role) {
-			roles = append(roles, role)
-		}
-	}
-	return roles
+	return false, false
 }

@@ -1,0 +1,195 @@
+package userfile
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// The usual names of each column, best first, as columnKey writes them.
+var (
+	usernameNames = []string{"username", "login", "userlogin", "loginname", "user", "account", "email", "emailaddress", "useremail", "mail", "uid", "name"}
+	passwordNames = []string{
+		"password", "passwordhash", "hash", "hashedpassword", "encryptedpassword", "encodedpassword", "passworddigest",
+		"userpass", "userpassword", "passhash", "pwhash", "passwd", "pwd", "pass", "cryptedpassword",
+	}
+	rolesNames = []string{
+		"roles", "role", "authorities", "authority", "userroles", "groups",
+		"authorityname", "rolename", "rolenames", "groupname", "rolestargetid", "wpcapabilities", "appmetadataroles",
+	}
+	emailNames    = []string{"email", "emailaddress", "useremail", "mail"}
+	verifiedNames = []string{"emailverified", "emailconfirmed", "isemailverified", "isemailconfirmed", "emailverifiedat", "emailconfirmedat", "confirmedat"}
+	// flagRoles are Django's columns that each stand for a role.
+	flagRoles = []struct{ key, role string }{{"issuperuser", "SUPERUSER"}, {"isstaff", "STAFF"}}
+)
+
+// columnKey makes user_name, UserName and "User name" the same.
+func columnKey(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, name)
+}
+
+// columns says what each of a record's values means. Columns that are absent are -1.
+type columns struct {
+	names, keys                                    []string
+	username, password, roles, id, email, verified int
+	states                                         []stateColumn
+	factors                                        []int
+	flagRoles                                      []flagRole
+}
+
+// A flagRole is a column that gives a role if it is true.
+type flagRole struct {
+	column int
+	role   string
+}
+
+// mapColumns works out what names mean. The result is of use even with an error.
+func mapColumns(names []string, o Options) (*columns, error) {
+	c := &columns{names: names}
+	for _, name := range names {
+		key := columnKey(name)
+		if slices.ContainsFunc(o.IgnoreColumns, func(ignored string) bool { return columnKey(ignored) == key }) {
+			key = ""
+		}
+		c.keys = append(c.keys, key)
+	}
+	usernames, passwords, roles := c.find(usernameNames, o.UsernameColumn), c.find(passwordNames, o.PasswordColumn), c.find(rolesNames, o.RolesColumn)
+	if c.isDrupal() && o.UsernameColumn == "" {
+		usernames = c.find(nil, "name") // its login is a time, and its uid a number
+	}
+	c.username, c.password, c.roles, c.id = first(usernames), first(passwords), first(roles), first(c.find(nil, o.IDColumn))
+	c.email, c.verified = first(c.find(emailNames, "")), first(c.find(verifiedNames, ""))
+	for _, f := range flagRoles {
+		if i := slices.Index(c.keys, f.key); i >= 0 {
+			c.flagRoles = append(c.flagRoles, flagRole{i, f.role})
+		}
+	}
+	c.findStates(o.Rules)
+
+	switch {
+	case len(passwords) > 1:
+		return c, fmt.Errorf("the columns %q and %q could both be the hash; choose with --password-column, or remove one", names[passwords[0]], names[passwords[1]])
+	case len(usernames) > 1 && c.keys[usernames[0]] == c.keys[usernames[1]]:
+		return c, fmt.Errorf("two columns are named %q; remove one", names[c.username])
+	case len(roles) > 1 && c.keys[roles[0]] == c.keys[roles[1]]:
+		return c, fmt.Errorf("two columns are named %q; remove one", names[c.roles])
+	}
+	return c, nil
+}
+
+// find returns the columns that have the chosen name, or if that is "" one of the usual keys.
+func (c *columns) find(usual []string, chosen string) (found []int) {
+	if chosen != "" {
+		usual = []string{columnKey(chosen)}
+	}
+	for _, want := range usual {
+		for i, key := range c.keys {
+			if key == want {
+				found = append(found, i)
+			}
+		}
+	}
+	return found
+}
+
+func first(found []int) int { return append(found, -1)[0] }
+
+func (c *columns) has(key string) bool { return slices.Contains(c.keys, key) }
+
+func (c *columns) isDrupal() bool {
+	return c.has("name") && c.has("pass") && !c.has("username") && (c.has("uid") || (c.has("mail") && c.has("status")))
+}
+
+func (c *columns) isWordPress() bool { return c.has("userlogin") && c.has("userpass") }
+
+// fill sets everything in row but its hash. value returns a column's text without space around it, and "" for -1.
+func (r *Reader) fill(row *Row, c *columns, value func(column int) string) {
+	row.ID, row.Username = r.decode(value(c.id)), strings.TrimSpace(r.decode(value(c.username)))
+	if c.isDrupal() && row.Username == "" && value(slices.Index(c.keys, "uid")) == "0" {
+		row.Skip = true // the row that stands for anonymous visitors
+		return
+	}
+	if email := value(c.email); !isNull(email) {
+		// The address alone must not make a file count as Windows-1252.
+		row.Email = strings.ToValidUTF8(email, "\uFFFD")
+		row.EmailUnverified = c.verified >= 0 && !isSet(value(c.verified))
+	}
+	row.SecondFactor = slices.ContainsFunc(c.factors, func(i int) bool { return isSet(value(i)) })
+
+	var err error
+	if row.Roles, err = parseRoles(r.decode(value(c.roles))); err != nil {
+		row.AccountErr = fmt.Errorf("the column %q %w; export the names separated by commas, or give --ignore-column", c.names[c.roles], err)
+	}
+	for _, f := range c.flagRoles {
+		if on, _ := parseBool(value(f.column)); on {
+			row.Roles = addRole(row.Roles, f.role)
+		}
+	}
+	if c.id >= 0 && row.ID == "" {
+		row.AccountErr = fmt.Errorf("the column %q is empty", c.names[c.id])
+	}
+	r.readState(row, c, value)
+}
+
+// use says what a column is read for, or returns "".
+func (c *columns) use(column int) string {
+	switch column {
+	case c.id:
+		return "id"
+	case c.roles:
+		return "roles"
+	case c.password:
+		return "hash"
+	case c.username:
+		return "username"
+	}
+	for _, s := range c.states {
+		if s.column == column {
+			return s.meaning.use
+		}
+	}
+	if slices.ContainsFunc(c.flagRoles, func(f flagRole) bool { return f.column == column }) {
+		return "roles"
+	}
+	return ""
+}
+
+// maxListed bounds a summary of JSON whose objects each have keys of their own.
+const maxListed = 200
+
+// A summary is what was made of the columns of a file, whose records need not all have the same.
+type summary struct {
+	used, ignored []string
+	// missing are the columns that options name and that no record has had.
+	missing []string
+}
+
+func (s *summary) add(c *columns) {
+	for i, name := range c.names {
+		s.missing = slices.DeleteFunc(s.missing, func(chosen string) bool { return columnKey(chosen) == columnKey(name) })
+		list, text := &s.ignored, fmt.Sprintf("%q", name)
+		if use := c.use(i); use != "" {
+			list, text = &s.used, use+" from "+text
+		}
+		if name != "" && len(*list) < maxListed && !slices.Contains(*list, text) {
+			*list = append(*list, text)
+		}
+	}
+}
+
+func (s *summary) String() string {
+	ignored := slices.DeleteFunc(slices.Clone(s.ignored), func(name string) bool {
+		return slices.ContainsFunc(s.used, func(use string) bool { return strings.HasSuffix(use, " from "+name) })
+	})
+	text := strings.Join(s.used, ", ")
+	if len(ignored) > 0 {
+		text += "; ignoring " + strings.Join(ignored, ", ")
+	}
+	return text
+}

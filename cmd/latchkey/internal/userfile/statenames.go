@@ -1,0 +1,102 @@
+package userfile
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Parts of the names of columns that say whether an account may sign in.
+const (
+	owner    = `(?:is|user|account|login|member)*`
+	offWords = `(?:softdeleted|deleted|discarded|trashed|removed|archived|disabled|deactivated|inactive|lockedout|locked|blocked|banned|suspended|closed|terminated|frozen|spam)`
+	offNouns = `(?:ban|lock|lockout|block|suspension|deletion|deactivation)`
+	when     = `(?:at|on|date|time|timestamp|since)(?:utc)?`
+)
+
+func whole(pattern string) *regexp.Regexp { return regexp.MustCompile(`^(?:` + pattern + `)$`) }
+
+// disabledKey finds the columns that must be true or false. An empty cell there is more likely a slip than a no.
+var disabledKey = whole(`disabled|isdisabled|inactive|locked|islocked|blocked|isblocked`)
+
+// knownStates gives the meaning of a column by its key. The first match counts.
+var knownStates = []struct {
+	key     *regexp.Regexp
+	meaning *meaning
+}{
+	{whole(owner + `(?:enabled|active|activated|approved|nonlocked|nonexpired)|(?:is)?credentialsnonexpired`), &enabledIfTrue},
+	{disabledKey, &disabledIfTrue},
+	{whole(owner + `(?:` + offWords + `|expired)|credentialsexpired`), &disabledIfSet},
+	{whole(owner + `(?:` + offWords + `|` + offNouns + `|delete)` + when + `|date` + offWords), &disabledIfSet},
+	{whole(owner + `(?:` + offWords + `|` + offNouns + `)(?:until|till|ends?|expires|expiry)(?:` + when + `)?`), &disabledUntil},
+	{whole(owner + `(?:(?:credentials)?(?:expire[sd]?|expiry|expiration)(?:` + when + `)?|validuntil|activeuntil)`), &enabledUntil},
+	{whole(owner + `(?:activated|approved)` + when), &enabledIfSet},
+	{whole(owner + `(?:activation|aasm|workflow)?(?:status|state)`), &statusWord},
+}
+
+var (
+	wordOfName = regexp.MustCompile(`[A-Z]?[a-z]+|[A-Z]+|\d+`)
+
+	factorKey  = regexp.MustCompile(`twofactor|2fa|multifactor|secondfactor|totp|^otp|^mfa|authenticator|webauthn`)
+	factorWord = whole(`otp|mfa|tfa`)
+
+	// stateKey and stateWord find the names that may be about state; those too short to be looked for inside a key are words.
+	stateKey  = regexp.MustCompile(`delet|discard|disabl|deactiv|inactiv|locked|lockout|banned|suspen|archived|terminated|revoked|status|(?:can|allow|no)(?:login|signin)|(?:login|signin)allowed|^` + owner + `(?:enabled?|active|activated|valid|approved)(?:flag|flg|yn|ind|id|code)?$`)
+	stateWord = whole(`ban|lock|block|del|removed|closed|frozen|expired|state`)
+	// otherWord marks a name as being about something else, such as unlock_token or email_status.
+	otherWord = whole(`token|digest|count|attempts|version|last|email|mail|phone|sms|newsletter|notifications?|marketing|marital|subscription|payment|billing|shipping|address|online|message|text`)
+	// otherKey is the same for whole names. ASP.NET's LockoutEnabled says only that an account can be locked.
+	otherKey = whole(`lockoutenabled|emailchangeconfirmstatus|disableablecredentialtypes`)
+	// remarkKey finds the likes of deleted_by and ban_reason, which are empty for an account in good standing.
+	remarkKey = regexp.MustCompile(`(?:by|byid|byuserid|reason|note|comment)$`)
+)
+
+func hasWord(name string, word *regexp.Regexp) bool {
+	return slices.ContainsFunc(wordOfName.FindAllString(name, -1), func(w string) bool { return word.MatchString(strings.ToLower(w)) })
+}
+
+// findStates finds the columns about state and about second factors. A rule overrides what its column's name suggests.
+func (c *columns) findStates(rules []Rule) {
+	for i, key := range c.keys {
+		before := len(c.states)
+		for _, rule := range rules {
+			if columnKey(rule.Column) == key {
+				c.states = append(c.states, stateColumn{i, rule.meaning()})
+			}
+		}
+		switch {
+		case len(c.states) > before, c.use(i) != "":
+		case factorKey.MatchString(key) || (key != "" && hasWord(c.names[i], factorWord)):
+			c.factors = append(c.factors, i)
+		default:
+			if m := c.meaningOf(i); m != nil {
+				c.states = append(c.states, stateColumn{i, m})
+			}
+		}
+	}
+}
+
+// meaningOf returns nil for a column that is not about state.
+func (c *columns) meaningOf(column int) *meaning {
+	name, key := c.names[column], c.keys[column]
+	switch {
+	case key == "" || otherKey.MatchString(key):
+		return nil
+	case key == "status" && c.isDrupal():
+		return &drupalStatus
+	case key == "userstatus" && c.isWordPress():
+		return &wordPressStatus
+	}
+	for _, known := range knownStates {
+		if known.key.MatchString(key) {
+			return known.meaning
+		}
+	}
+	switch {
+	case (!stateKey.MatchString(key) && !hasWord(name, stateWord)) || hasWord(name, otherWord):
+		return nil
+	case remarkKey.MatchString(key):
+		return &remark
+	}
+	return &unknownState
+}

@@ -1,0 +1,120 @@
+package sqlstore
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"iter"
+
+	"github.com/latchkey-go/latchkey/auth"
+)
+
+// ImportOptions adjusts [Users.Import] and [Users.ImportSeq].
+type ImportOptions struct {
+	// Replace overwrites an account of the same name, keeping its ID and ending its sessions.
+	Replace bool
+	// DryRun checks everything and stores nothing.
+	DryRun bool
+	// Report, if set, is told of each account by its index: nil, or why it is refused.
+	Report func(index int, err error)
+}
+
+var errDryRun = errors.New("dry run")
+
+// Import adds all of accounts, or none. It goes through them all, and if any is
+// refused returns the first refusal. On SQLite other writers wait until it is done.
+// People already have these names, so odd ones that Create would refuse are kept.
+func (u *Users) Import(ctx context.Context, accounts []auth.Account, o ImportOptions) error {
+	return u.ImportSeq(ctx, func(yield func(auth.Account, error) bool) {
+		for _, a := range accounts {
+			if !yield(a, nil) {
+				return
+			}
+		}
+	}, o)
+}
+
+// ImportSeq is [Users.Import] for more accounts than fit in memory. It holds one at a time, and
+// reports each before it asks for the next. An error from accounts is returned, and nothing is stored.
+//
+// If the transaction loses a race with another, accounts is ranged over again, and must start again
+// from its first. One that then ends early makes the import fail.
+func (u *Users) ImportSeq(ctx context.Context, accounts iter.Seq2[auth.Account, error], o ImportOptions) error {
+	var earlier attempt
+	err := u.db.transact(ctx, func(c conn) error {
+		this := attempt{conn: c, options: o, mark: rand.Text()[:markLength]}
+		err := this.run(ctx, accounts, earlier)
+		if this.count > earlier.count {
+			earlier = this
+		}
+		return err
+	})
+	if errors.Is(err, errDryRun) {
+		return nil
+	}
+	return err
+}
+
+// markLength is the length of an attempt's mark, at five random bits a character.
+const markLength = 12
+
+// An attempt is one transaction of an import.
+type attempt struct {
+	conn
+	options ImportOptions
+	// mark starts the stamp of every account that the attempt stores. That is how Replace
+	// knows a name that it has already had, without keeping the names in memory.
+	mark      string
+	count     int
+	firstName string
+}
+
+var errSpentSequence = errors.New("sqlstore: the import had to start again, and its sequence of accounts did not; nothing was stored")
+
+func (t *attempt) run(ctx context.Context, accounts iter.Seq2[auth.Account, error], earlier attempt) error {
+	var first error
+	for a, err := range accounts {
+		if err != nil {
+			return err
+		}
+		i := t.count
+		if t.count++; i == 0 {
+			if t.firstName = a.Username; earlier.count > 0 && t.firstName != earlier.firstName {
+				return errSpentSequence
+			}
+		}
+		row, refusal := t.db.newUser(a)
+		if refusal == nil {
+			if refusal = t.store(ctx, row); refusal != nil && !errors.Is(refusal, ErrUserExists) {
+				return fmt.Errorf("accounts[%d]: %w", i, refusal)
+			}
+		}
+		if refusal != nil && first == nil {
+			first = fmt.Errorf("accounts[%d]: %w", i, refusal)
+		}
+		if t.options.Report != nil {
+			t.options.Report(i, refusal)
+		}
+	}
+	switch {
+	case t.count < earlier.count:
+		return errSpentSequence
+	case first == nil && t.options.DryRun:
+		return errDryRun
+	}
+	return first
+}
+
+// store adds u, or with Replace overwrites all but the ID of an account of that name from before the import.
+func (t *attempt) store(ctx context.Context, u newUser) error {
+	u.Stamp = t.mark + u.Stamp
+	if t.options.Replace {
+		n, err := t.exec(ctx, `UPDATE latchkey_users SET username = $2, password_hash = $3, roles = $4, disabled = $5, stamp = $6, stamp_for = $7
+			WHERE username_key = $1 AND stamp NOT LIKE $8`, append(u.values()[:7], t.mark+"%")...)
+		if err != nil || n > 0 {
+			return asAccountError(err)
+		}
+	}
+	return t.insert(ctx, u)
+}
