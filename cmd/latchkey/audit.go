@@ -95,13 +95,25 @@ type strayRows struct {
 func (s *strayRows) add(row userfile.Row, f finding, hasHeader bool) {
 	reason := "it holds nothing that looks like a hash"
 	if row.Err != nil {
-		reason = row.Err.Error()
-	} else if hasHeader || (f.Format != "unknown" && f.Format != "empty") || (looksLikeHash(row.Hash) && !strings.ContainsAny(row.Hash, " \t()<>\"")) {
+		reason = plain(row.Err)
+	} else if hasHeader || mayBeHash(row.Hash, f) {
 		return
 	}
 	if s.count++; s.first == "" {
 		s.first = fmt.Sprintf("line %d: %s", row.Line, reason)
 	}
+}
+
+// mayBeHash tells a stored value, however damaged, from a line of prose or code.
+func mayBeHash(value string, f finding) bool {
+	isOneWord := !strings.ContainsAny(value, " \t()<>\"'")
+	switch f.Format {
+	case "unknown":
+		return isOneWord && looksLikeHash(value)
+	case "unknown id", "marker":
+		return isOneWord
+	}
+	return value != ""
 }
 
 // judge refuses a file in which no row fits the header, or that has no header and mostly is not hashes.

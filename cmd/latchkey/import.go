@@ -88,7 +88,7 @@ func (j *importJob) read(r *userfile.Reader) error {
 			return err
 		}
 	}
-	if err := r.Err(); err != nil {
+	if err := cmp.Or(r.Err(), r.StateErr()); err != nil {
 		return err
 	}
 	if columns := r.Columns(); columns != "" {
@@ -104,7 +104,7 @@ func (j *importJob) read(r *userfile.Reader) error {
 // check says what is wrong with a row, or returns "".
 func (j *importJob) check(row userfile.Row) string {
 	if err := cmp.Or(row.Err, row.AccountErr); err != nil {
-		return err.Error()
+		return plain(err)
 	}
 	if strings.Contains(row.Username+row.Hash+strings.Join(row.Roles, ""), "\uFFFD") {
 		return "a character could not be decoded; export again as UTF-8, or give --encoding"

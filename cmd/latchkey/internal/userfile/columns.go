@@ -163,14 +163,14 @@ func (c *columns) use(column int) string {
 // maxListed bounds a summary of JSON whose objects each have keys of their own.
 const maxListed = 200
 
-// A summary is what was made of the columns of a file, whose records need not all have the same.
-type summary struct {
+// A columnSummary is what was made of the columns of a file, whose records need not all have the same.
+type columnSummary struct {
 	used, ignored []string
 	// missing are the columns that options name and that no record has had.
 	missing []string
 }
 
-func (s *summary) add(c *columns) {
+func (s *columnSummary) add(c *columns) {
 	for i, name := range c.names {
 		s.missing = slices.DeleteFunc(s.missing, func(chosen string) bool { return columnKey(chosen) == columnKey(name) })
 		list, text := &s.ignored, fmt.Sprintf("%q", name)
@@ -183,7 +183,7 @@ func (s *summary) add(c *columns) {
 	}
 }
 
-func (s *summary) String() string {
+func (s *columnSummary) String() string {
 	ignored := slices.DeleteFunc(slices.Clone(s.ignored), func(name string) bool {
 		return slices.ContainsFunc(s.used, func(use string) bool { return strings.HasSuffix(use, " from "+name) })
 	})

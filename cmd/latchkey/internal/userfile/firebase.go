@@ -2,25 +2,20 @@ package userfile
 
 import (
 	"cmp"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
 	"regexp"
 	"strconv"
 	"strings"
-)
 
-// A FirebaseConfig holds the parameters that all of a Firebase project's hashes share.
-type FirebaseConfig struct {
-	signerKey, saltSeparator []byte
-	rounds, memCost          int
-}
+	"github.com/latchkey-go/latchkey/passwordenc/foreign"
+)
 
 var firebaseSetting = regexp.MustCompile(`(\w+)"?[ \t]*:[ \t]*"?([\w+/=-]*)`)
 
 // ReadFirebaseConfig reads the hash_config { … } text that Firebase's console shows.
-func ReadFirebaseConfig(src io.Reader) (*FirebaseConfig, error) {
+func ReadFirebaseConfig(src io.Reader) (*foreign.Firebase, error) {
 	text, _, err := decoded(src, "")
 	if err != nil {
 		return nil, err
@@ -36,18 +31,18 @@ func ReadFirebaseConfig(src io.Reader) (*FirebaseConfig, error) {
 	bad := func(name string) error {
 		return fmt.Errorf("%s is missing or damaged; copy the whole hash_config { … } text from the password hash parameters in Firebase's console", name)
 	}
-	var c FirebaseConfig
-	if c.signerKey, err = decodeBase64(settings["base64_signer_key"]); err != nil || len(c.signerKey) == 0 {
+	separator, found := settings["base64_salt_separator"]
+	c := foreign.Firebase{SignerKey: settings["base64_signer_key"], SaltSeparator: separator}
+	if c.SignerKey == "" {
 		return nil, bad("base64_signer_key")
 	}
-	separator, found := settings["base64_salt_separator"]
-	if c.saltSeparator, err = decodeBase64(separator); err != nil || !found {
+	if !found {
 		return nil, bad("base64_salt_separator")
 	}
-	if c.rounds, err = strconv.Atoi(settings["rounds"]); err != nil || c.rounds < 1 {
+	if c.Rounds, err = strconv.Atoi(settings["rounds"]); err != nil || c.Rounds < 1 {
 		return nil, bad("rounds")
 	}
-	if c.memCost, err = strconv.Atoi(settings["mem_cost"]); err != nil || c.memCost < 1 {
+	if c.MemCost, err = strconv.Atoi(settings["mem_cost"]); err != nil || c.MemCost < 1 {
 		return nil, bad("mem_cost")
 	}
 	if !strings.EqualFold(cmp.Or(settings["algorithm"], "SCRYPT"), "SCRYPT") {
@@ -56,20 +51,18 @@ func ReadFirebaseConfig(src io.Reader) (*FirebaseConfig, error) {
 	return &c, nil
 }
 
-// hash writes a user's hash and the project's parameters as one string, as Ory Kratos spells it.
-func (c *FirebaseConfig) hash(user node) (string, error) {
-	key, keyErr := decodeBase64(user.get("passwordHash").text)
-	salt, saltErr := decodeBase64(user.get("salt").text)
-	switch {
-	case string(key) == "REDACTED":
+// redactedHash is REDACTED in base64, which Firebase gives in place of a hash.
+const redactedHash = "UkVEQUNURUQ="
+
+func firebaseHash(project *foreign.Firebase, user node) (string, error) {
+	switch hash, salt := user.get("passwordHash").text, user.get("salt").text; {
+	case hash == redactedHash:
 		return "", errors.New("the export withholds the hash; export again from an account that may read password hashes")
-	case keyErr != nil || saltErr != nil || len(salt) == 0:
-		return "", errors.New("passwordHash or salt is missing or is not base64")
-	case len(key) != len(c.signerKey):
-		return "", errors.New("the hash is not as long as the signer key, so one is cut short or --firebase-config is another project's")
+	case salt == "":
+		return "", errors.New("there is a passwordHash but no salt")
+	default:
+		return project.Join(hash, salt)
 	}
-	encode := base64.StdEncoding.EncodeToString
-	return fmt.Sprintf("$firescrypt$ln=%d,r=%d,p=1$%s$%s$%s$%s", c.memCost, c.rounds, encode(salt), encode(key), encode(c.saltSeparator), encode(c.signerKey)), nil
 }
 
 // firebase reads a user of firebase auth:export.
@@ -82,7 +75,7 @@ func (f *jsonFile) firebase(user node) (*record, error) {
 	rec.addAll(user, &r.options, "passwordHash", "salt")
 	if user.get("passwordHash").text != "" {
 		var hash string
-		hash, rec.hashErr = r.options.Firebase.hash(user)
+		hash, rec.hashErr = firebaseHash(r.options.Firebase, user)
 		rec.set("passwordHash", hash)
 	}
 	if user.get("email").text == "" {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -25,11 +26,12 @@ type jsonFile struct {
 	shapes       map[string]*columns // by the keys of an object
 	djangoGroups map[string]string   // names by primary key
 	users        int
+	enabling     map[string]int // how many users have each key, such as "active", that must be set for them to sign in
 	saw          struct{ object, hash, firebase, auth0, blocked bool }
 }
 
 func newJSONFile(r *Reader, src io.Reader) *jsonFile {
-	return &jsonFile{reader: r, scanner: newJSONScanner(src), shapes: map[string]*columns{}, djangoGroups: map[string]string{}}
+	return &jsonFile{reader: r, scanner: newJSONScanner(src), shapes: map[string]*columns{}, djangoGroups: map[string]string{}, enabling: map[string]int{}}
 }
 
 var (
@@ -71,6 +73,16 @@ func (f *jsonFile) conclude() error {
 		return errors.New("this is JSON, but no user in it has a hash; export again with the hashes, or name their key with --password-column")
 	case f.saw.auth0 && !f.saw.blocked:
 		r.warn(`This export from Auth0 does not say who is blocked. Add "blocked" from its export of users, or run latchkey users disable for each.`)
+	}
+	return nil
+}
+
+// stateErr names a key such as "active" that only some users have. Many encoders leave out what is false.
+func (f *jsonFile) stateErr() error {
+	for _, name := range slices.Sorted(maps.Keys(f.enabling)) {
+		if f.enabling[name] < f.users {
+			return fmt.Errorf("some users have no key %q, so %w", name, UnknownStateError{name})
+		}
 	}
 	return nil
 }
@@ -174,6 +186,11 @@ func (f *jsonFile) readUser(object node, line int) error {
 		return err
 	}
 	f.users++
+	for _, s := range c.states {
+		if name := c.names[s.column]; (s.meaning == &enabledIfTrue || s.meaning == &enabledIfSet || s.meaning == &statusWord) && (f.enabling[name] > 0 || len(f.enabling) < maxColumns) {
+			f.enabling[name]++
+		}
+	}
 	row := Row{Line: line, Number: f.users, Err: rec.hashErr}
 	f.reader.fill(&row, c, func(column int) string {
 		if column < 0 {

@@ -1,13 +1,13 @@
 package userfile
 
 import (
-	"cmp"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/latchkey-go/latchkey/passwordenc/foreign"
 )
 
 func isKeycloak(user node) bool {
@@ -45,48 +45,16 @@ func (f *jsonFile) keycloak(user node) *record {
 	return rec
 }
 
-var errKeycloakCredential = errors.New("the password's secretData or credentialData is missing or damaged; export with kc.sh export, as the admin console leaves hashes out")
-
-// keycloakHash writes a credential as one string: PBKDF2 as Ory Kratos spells it, and Argon2 as a PHC string.
+// keycloakHash writes a credential as one string.
 func keycloakHash(credential node) (string, error) {
-	secret, costs := credential, credential // old versions keep everything side by side
-	value := credential.get("hashedSaltedValue")
-	if value.kind == nullNode {
-		// What cannot be parsed is empty, and is refused below.
-		secret, _ = parseJSON(credential.get("secretData").text)
-		costs, _ = parseJSON(credential.get("credentialData").text)
-		value = secret.get("value")
+	secret, costs := credential.get("secretData").text, credential.get("credentialData").text
+	if value := credential.get("hashedSaltedValue"); value.kind == scalarNode { // old versions keep everything side by side
+		iterations, _ := strconv.Atoi(credential.get("hashIterations").text) // 0 is refused with the hash
+		secret = fmt.Sprintf(`{"value":%s,"salt":%s}`, value, credential.get("salt"))
+		costs = fmt.Sprintf(`{"algorithm":%s,"hashIterations":%d}`, credential.get("algorithm"), iterations)
 	}
-	key, keyErr := decodeBase64(value.text)
-	salt, saltErr := decodeBase64(secret.get("salt").text)
-	iterations, err := strconv.Atoi(costs.get("hashIterations").text)
-	if cmp.Or(keyErr, saltErr, err) != nil || len(key) == 0 {
-		return "", errKeycloakCredential
+	if secret == "" {
+		return "", errors.New("the password has no secretData; export with kc.sh export, as the admin API leaves hashes out")
 	}
-	tail := "$" + base64.RawStdEncoding.EncodeToString(salt) + "$" + base64.RawStdEncoding.EncodeToString(key)
-
-	switch algorithm := costs.get("algorithm").text; algorithm {
-	case "pbkdf2", "pbkdf2-sha256", "pbkdf2-sha512":
-		digest := cmp.Or(strings.TrimPrefix(algorithm[len("pbkdf2"):], "-"), "sha1")
-		return fmt.Sprintf("$pbkdf2-%s$i=%d,l=%d%s", digest, iterations, len(key), tail), nil
-	case "argon2":
-		parameter := func(name string) string {
-			if values := costs.get("additionalParameters").get(name).children; len(values) == 1 {
-				return values[0].text
-			}
-			return ""
-		}
-		version := map[string]int{"1.3": 19, "1.0": 16}[parameter("version")]
-		if version == 0 || parameter("type") == "" {
-			return "", errKeycloakCredential
-		}
-		return fmt.Sprintf("$argon2%s$v=%d$m=%s,t=%d,p=%s%s", parameter("type"), version, parameter("memory"), iterations, parameter("parallelism"), tail), nil
-	}
-	return "", errors.New("the password's algorithm is not Keycloak's own PBKDF2 or Argon2; remove the credential, and set a new password")
-}
-
-// decodeBase64 reads either alphabet, with or without padding.
-func decodeBase64(s string) ([]byte, error) {
-	s = strings.ReplaceAll(strings.ReplaceAll(s, "-", "+"), "_", "/")
-	return base64.RawStdEncoding.DecodeString(strings.TrimRight(s, "="))
+	return foreign.JoinKeycloak(secret, costs)
 }

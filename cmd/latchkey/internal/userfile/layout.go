@@ -34,8 +34,8 @@ type layout struct {
 	columns    *columns // nil without a header
 	// padded is set if values are filled out with spaces, and drawn if a rule under the header shows a drawn table.
 	padded, drawn bool
-	// crEndsLines is set if the header ends with a lone CR.
-	crEndsLines bool
+	// crEndsLines is set if the header ends with a lone CR, and quoted if it has quotes.
+	crEndsLines, quoted bool
 }
 
 func detect(lines []string, o Options) (layout, error) {
@@ -92,7 +92,7 @@ func readHeader(line string, delimiter byte, o Options) (layout, error) {
 		return layout{}, nil
 	}
 	padded := strings.HasSuffix(cells[c.password].text, " ") && delimiter == '|'
-	return layout{kind: CSV, delimiter: delimiter, columns: c, padded: padded}, err
+	return layout{kind: CSV, delimiter: delimiter, columns: c, padded: padded, quoted: strings.Contains(line, `"`)}, err
 }
 
 // isRule reports whether a line is the one that a database's client draws under a header.

@@ -79,10 +79,11 @@ func (s *stickyReader) Read(p []byte) (n int, err error) {
 
 // A lineReader returns lines with their endings, and can look ahead.
 type lineReader struct {
-	scanner *bufio.Scanner
-	ahead   []string
-	number  int // of the line last returned
-	ended   bool
+	scanner   *bufio.Scanner
+	ahead     []string
+	aheadSize int // in bytes
+	number    int // of the line last returned
+	ended     bool
 }
 
 func newLineReader(src io.Reader) *lineReader {
@@ -108,8 +109,8 @@ func splitLines(data []byte, atEOF bool) (int, []byte, error) {
 
 // peek returns the next n lines, or fewer if the file ends or they are very long.
 func (l *lineReader) peek(n int) []string {
-	for size := 0; len(l.ahead) < n && size < 4*maxRecord && l.scan(); size += len(l.scanner.Bytes()) {
-		l.ahead = append(l.ahead, l.scanner.Text())
+	for len(l.ahead) < n && l.aheadSize < 4*maxRecord && l.scan() {
+		l.ahead, l.aheadSize = append(l.ahead, l.scanner.Text()), l.aheadSize+len(l.scanner.Bytes())
 	}
 	return l.ahead[:min(n, len(l.ahead))]
 }
@@ -124,6 +125,7 @@ func (l *lineReader) next() (line string, ok bool) {
 	switch {
 	case len(l.ahead) > 0:
 		line, l.ahead = l.ahead[0], l.ahead[1:]
+		l.aheadSize -= len(line)
 	case l.scan():
 		line = l.scanner.Text()
 	default:
@@ -137,6 +139,9 @@ func (l *lineReader) next() (line string, ok bool) {
 func (l *lineReader) unread(lines []string) {
 	l.ahead = append(lines, l.ahead...)
 	l.number -= len(lines)
+	for _, line := range lines {
+		l.aheadSize += len(line)
+	}
 }
 
 func (l *lineReader) err() error {

@@ -42,11 +42,11 @@ func refuseLine(line string) error {
 
 // refuseHeaderless names the files that would otherwise pass for htpasswd or a list of hashes.
 func refuseHeaderless(lines []string) error {
-	for _, line := range lines {
+	for i, line := range lines {
 		switch line = content(line); {
 		case isSQL(line):
 			return errSQLDump
-		case isRule(line) && strings.ContainsAny(line, "+|"):
+		case isRule(line) && (strings.ContainsAny(line, "+|") || (i == 1 && strings.HasPrefix(lines[0], " "))): // psql centres a header
 			return errors.New("this is a drawn table with no column that names the hash; name it with --password-column, or export CSV or tab-separated text:" + exportCommands)
 		case isKeyedLine(line):
 			return errors.New("this has one field a line, as YAML and LDIF do; export CSV or JSON")

@@ -41,7 +41,7 @@ var (
 	factorWord = whole(`otp|mfa|tfa`)
 
 	// stateKey and stateWord find the names that may be about state; those too short to be looked for inside a key are words.
-	stateKey  = regexp.MustCompile(`delet|discard|disabl|deactiv|inactiv|locked|lockout|banned|suspen|archived|terminated|revoked|status|(?:can|allow|no)(?:login|signin)|(?:login|signin)allowed|^` + owner + `(?:enabled?|active|activated|valid|approved)(?:flag|flg|yn|ind|id|code)?$`)
+	stateKey  = regexp.MustCompile(`delet|discard|disabl|deactiv|inactiv|locked|lockout|banned|suspen|archived|terminated|revoked|status|(?:can|allow|no|prohibit|deny)(?:login|signin)|accountcontrol|enabled(?:at|on)$|(?:login|signin)allowed|^` + owner + `(?:enabled?|active|activated|valid|approved)(?:flag|flg|yn|ind|id|code)?$`)
 	stateWord = whole(`ban|lock|block|del|removed|closed|frozen|expired|state`)
 	// otherWord marks a name as being about something else, such as unlock_token or email_status.
 	otherWord = whole(`token|digest|count|attempts|version|last|email|mail|phone|sms|newsletter|notifications?|marketing|marital|subscription|payment|billing|shipping|address|online|message|text`)

@@ -2,6 +2,7 @@ package userfile
 
 import (
 	"errors"
+	"slices"
 	"strings"
 )
 
@@ -72,7 +73,7 @@ func (r *Reader) settleEscapes(line string) {
 	}
 	r.escapes.searchedTo = r.lines.number + len(ahead)
 	switch {
-	case e.invalid, e.control && !e.marker && !e.doubled:
+	case r.layout.quoted && !e.marker, e.invalid, e.control && !e.marker && !e.doubled:
 		r.escapes.mode = Literal
 	case e.marker, e.doubled && !e.control:
 		r.escapes.mode = Escaped
@@ -84,7 +85,7 @@ func (r *Reader) splitTabs(row *Row) (done bool, err error) {
 	r.joinCarriageReturns(row)
 	line, c := content(row.Raw), r.layout.columns
 	r.settleEscapes(line)
-	if r.escapes.mode != Escaped && r.quotesCount(line) {
+	if r.quotesCount(line) {
 		return false, nil
 	}
 	r.cells = splitPlain(r.cells[:0], line, '\t')
@@ -120,10 +121,20 @@ func (r *Reader) quotesCount(line string) bool {
 	}
 	cells, err := splitCells(r.cells[:0], line, '\t')
 	if errors.Is(err, errOpenQuote) {
-		next := r.lines.peek(1)
-		return len(next) > 0 && !isFull(next[0])
+		next := r.peekRecord()
+		return next != "" && !isFull(next)
 	}
-	return err == nil && len(cells) == columns
+	return err == nil && len(cells) == columns && r.escapes.mode != Escaped
+}
+
+// peekRecord returns the next line, with those that joinCarriageReturns would add to it.
+func (r *Reader) peekRecord() string {
+	ahead := r.lines.peek(maxRecordLines)
+	end := slices.IndexFunc(ahead, func(line string) bool { return r.layout.crEndsLines || !strings.HasSuffix(line, "\r") })
+	if end >= 0 {
+		ahead = ahead[:end+1]
+	}
+	return strings.Join(ahead, "")
 }
 
 // joinCarriageReturns takes a lone CR for part of a value, as mysql -B does not escape it.

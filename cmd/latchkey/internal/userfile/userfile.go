@@ -17,6 +17,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/transform"
+
+	"github.com/latchkey-go/latchkey/passwordenc/foreign"
 )
 
 // Options settle what a file does not show.
@@ -27,7 +29,7 @@ type Options struct {
 	Rules                                                 []Rule
 	Backslashes                                           Backslashes
 	// Firebase is needed for Firebase's export, and refused for any other file.
-	Firebase *FirebaseConfig
+	Firebase *foreign.Firebase
 }
 
 // namedColumns returns the columns that the file must have.
@@ -67,7 +69,7 @@ type Reader struct {
 	now      time.Time         // against which locks are judged
 	encoding encoding.Encoding // nil if the bytes are passed through
 	layout   layout
-	summary  summary
+	summary  columnSummary
 	warnings []string
 
 	json *jsonFile // nil for a file of lines
@@ -87,7 +89,7 @@ func Open(src io.Reader, o Options) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Reader{options: o, now: time.Now(), encoding: enc, summary: summary{missing: o.namedColumns()}, escapes: escapes{mode: o.Backslashes}}
+	r := &Reader{options: o, now: time.Now(), encoding: enc, summary: columnSummary{missing: o.namedColumns()}, escapes: escapes{mode: o.Backslashes}}
 	peeked, _ := text.Peek(headSize) // a read error comes again later
 	head, hasMark := strings.CutPrefix(string(peeked), byteOrderMark)
 	switch {
@@ -148,6 +150,14 @@ func (r *Reader) Err() error {
 		return r.json.err
 	}
 	return r.lines.err()
+}
+
+// StateErr says, after the last row, why Disabled cannot be trusted. It does not bear on the hashes.
+func (r *Reader) StateErr() error {
+	if r.json == nil {
+		return nil
+	}
+	return r.json.stateErr()
 }
 
 // Encoder returns a writer that puts Raw text back in the file's encoding. Close it.

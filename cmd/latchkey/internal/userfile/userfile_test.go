@@ -114,7 +114,10 @@ func TestAmbiguityIsNamed(t *testing.T) {
 }
 
 func FuzzReader(f *testing.F) {
-	for _, seed := range []string{"username,password,enabled\n\"a\n\",\"" + argon2 + "\",t\n", "\ufeffa:$1$x\r\nb\r", "\xff\xfea\x00", "hash\n\" x\"\n\xe9"} {
+	for _, seed := range []string{
+		"username,password,enabled\n\"a\n\",\"" + argon2 + "\",t\n", "\ufeffa:$1$x\r\nb\r", "\xff\xfea\x00", "hash\n\" x\"\n\xe9",
+		"user\tpass\troles\tlocked_until\na\\\\\t\"x\t{\"a\"}\t1/2/2030\r\\N\n", `[{"users":[{"user":"a","pass":"b","roles":{"0":"c"},"realmRoles":[]}]}]`,
+	} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
