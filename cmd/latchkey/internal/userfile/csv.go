@@ -87,6 +87,10 @@ func (r *Reader) readCSV(row *Row) (hash cell) {
 	}
 
 	r.fill(row, l, value)
+	// Some spreadsheets leave out a row's last values if they are empty, but they end its line.
+	if row.Raw == content(row.Raw) && slices.ContainsFunc(l.states, func(s stateColumn) bool { return s.column >= len(cells) }) {
+		row.AccountErr = errors.New("the last row ends before its state, so the file may have been cut short")
+	}
 	return r.unpad(cells[l.password])
 }
 

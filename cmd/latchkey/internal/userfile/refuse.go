@@ -48,6 +48,8 @@ func refuseHeaderless(lines []string) error {
 			return errSQLDump
 		case isRule(line) && (strings.ContainsAny(line, "+|") || (i == 1 && strings.HasPrefix(lines[0], " "))): // psql centres a header
 			return errors.New("this is a drawn table with no column that names the hash; name it with --password-column, or export CSV or tab-separated text:" + exportCommands)
+		case i > 0 && strings.Contains(line, `"`) && isJSON(line):
+			return errors.New("this is JSON with other text before it; remove that")
 		case isKeyedLine(line):
 			return errors.New("this has one field a line, as YAML and LDIF do; export CSV or JSON")
 		}

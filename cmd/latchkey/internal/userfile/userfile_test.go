@@ -104,6 +104,8 @@ func TestAmbiguityIsNamed(t *testing.T) {
 		"username,password,enabled\nana,{noop}x,maybe\n":        `"enabled" is not true or false`,
 		"username,password,password_hash\n":                     "--password-column",
 		"ana,{noop}x\nben,{noop}y\n":                            "no header",
+		"username,password,locked_at\nana,{noop}x":              "cut short",
+		"```json\n[{\"password\": \"x\"}]\n":                    "JSON with other text",
 		"PK\x03\x04":                                            "save it as CSV",
 		strings.Repeat("x", 2*maxRecord):                        "line 1 is over 1 MiB",
 	} {
