@@ -4,6 +4,7 @@ package staging
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"hash/maphash"
 	"iter"
@@ -54,6 +55,9 @@ func (t *Table) Close() error { return t.spool.close() }
 
 // Add appends a row.
 func (t *Table) Add(e Entry) error {
+	if t.spool.size > maxOffset {
+		return errors.New("the rows take more than 1 TiB; split the file")
+	}
 	e.key = username.Key(e.Username)
 	offset, err := t.spool.append(e)
 	t.names.add(e.key, offset)

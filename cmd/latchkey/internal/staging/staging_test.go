@@ -65,7 +65,8 @@ func TestRowsInAnyOrderMergeAsTheyWouldInMemory(t *testing.T) {
 func TestNamesWithTheSameSumStayApart(t *testing.T) {
 	rows := []Entry{{Username: "ana", Roles: []string{"ADMIN"}}, {Username: "ben"}, {Username: "ben"}}
 	got := users(t, rows, func(table *Table) {
-		table.names.slots = slices.Insert(table.names.slots, 0, slot{table.names.slots[0].sum, 0}) // ana, under ben's sum
+		bucket, sum := table.names.locate("ben")
+		*bucket = slices.Insert(*bucket, 0, sum) // ana, whose offset is 0
 	})
 	if len(got) != 2 || got[1].Username != "ben" || got[1].Roles != nil || got[1].Problem != "" {
 		t.Errorf("got %v", got)

@@ -120,9 +120,10 @@ func (s *jsonScanner) token() (node, error) {
 	case bool:
 		return scalar("", strconv.FormatBool(t)), err
 	case json.Delim:
-		if t == '[' {
+		switch t {
+		case '[':
 			return node{kind: arrayNode}, err
-		} else if t == '{' {
+		case '{':
 			return node{kind: objectNode}, err
 		}
 	}
