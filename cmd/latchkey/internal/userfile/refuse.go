@@ -18,7 +18,7 @@ var (
 	errDrawnTable = errors.New("this is a drawn table, made for reading on a screen; export CSV or tab-separated text:" + exportCommands)
 
 	isSQL = regexp.MustCompile(`(?i)^\s*(-- *(MySQL dump|MariaDB dump|PostgreSQL database|phpMyAdmin SQL|Adminer )|/\*M?!\d|(INSERT( IGNORE| OR \w+)?|REPLACE) INTO |` +
-		`(CREATE|DROP) TABLE |PRAGMA \w+ ?=|BEGIN( TRANSACTION)?;|COPY .* FROM stdin)`).MatchString
+		`(CREATE|DROP) TABLE (IF (NOT )?EXISTS )?\S+\s*([(;]|$)|PRAGMA \w+ ?=|BEGIN( TRANSACTION)?;|COPY .* FROM stdin)`).MatchString
 	// isDrawn finds boxes, and the layouts with one value a line of psql's \x and MySQL's \G.
 	isDrawn = regexp.MustCompile(`^\s*([┌╔╭┏│║]|[-+─]+\[ RECORD \d|\*+ \d+\. row \*)|─┼─`).MatchString
 	// isSpacedRule finds the rule of a table whose columns are set apart by spaces alone.

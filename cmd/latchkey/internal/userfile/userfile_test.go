@@ -61,6 +61,7 @@ func TestExportsReadLikeCleanFiles(t *testing.T) {
 		"CR":               strings.ReplaceAll(clean, "\n", "\r"),
 		"no last newline":  strings.TrimSpace(clean),
 		"title and blanks": "Password\nExported from \"shop, 2026\n\n" + strings.Replace(clean, "true\n", "true\n\n,,,\n", 1),
+		"title like SQL":   "Create table of users\n" + clean,
 		"semicolons":       "sep=;\nEnabled;E-Mail;Authorities;PASSWORD_HASH\nt;René;{ROLE_ADMIN,ROLE_USER};" + argon2 + "\nf;o’neil;{};{noop}pw\n",
 		"tabs":             "name\tlogin\tuser_pass\tis_disabled\trole\nx\tRené \t" + argon2 + "  \t0\tADMIN USER\n\to’neil\t{noop}pw\t1\tNULL\n",
 		"spaces and JSON":  "User Name, Hash, Roles, Active\nRené, \"" + argon2 + "\", \"[\"\"ADMIN\"\",\"\"USER\"\"]\", TRUE\no’neil, {noop}pw, [], No\n",
