@@ -61,6 +61,7 @@ func TestExportsReadLikeCleanFiles(t *testing.T) {
 		"CR":               strings.ReplaceAll(clean, "\n", "\r"),
 		"no last newline":  strings.TrimSpace(clean),
 		"title and blanks": "Password\nExported from \"shop, 2026\n\n" + strings.Replace(clean, "true\n", "true\n\n,,,\n", 1),
+		"title like SQL":   "Create table of users\n" + clean,
 		"semicolons":       "sep=;\nEnabled;E-Mail;Authorities;PASSWORD_HASH\nt;René;{ROLE_ADMIN,ROLE_USER};" + argon2 + "\nf;o’neil;{};{noop}pw\n",
 		"tabs":             "name\tlogin\tuser_pass\tis_disabled\trole\nx\tRené \t" + argon2 + "  \t0\tADMIN USER\n\to’neil\t{noop}pw\t1\tNULL\n",
 		"spaces and JSON":  "User Name, Hash, Roles, Active\nRené, \"" + argon2 + "\", \"[\"\"ADMIN\"\",\"\"USER\"\"]\", TRUE\no’neil, {noop}pw, [], No\n",
@@ -104,6 +105,8 @@ func TestAmbiguityIsNamed(t *testing.T) {
 		"username,password,enabled\nana,{noop}x,maybe\n":        `"enabled" is not true or false`,
 		"username,password,password_hash\n":                     "--password-column",
 		"ana,{noop}x\nben,{noop}y\n":                            "no header",
+		"username,password,locked_at\nana,{noop}x":              "cut short",
+		"```json\n[{\"password\": \"x\"}]\n":                    "JSON with other text",
 		"PK\x03\x04":                                            "save it as CSV",
 		strings.Repeat("x", 2*maxRecord):                        "line 1 is over 1 MiB",
 	} {
@@ -114,7 +117,10 @@ func TestAmbiguityIsNamed(t *testing.T) {
 }
 
 func FuzzReader(f *testing.F) {
-	for _, seed := range []string{"username,password,enabled\n\"a\n\",\"" + argon2 + "\",t\n", "\ufeffa:$1$x\r\nb\r", "\xff\xfea\x00", "hash\n\" x\"\n\xe9"} {
+	for _, seed := range []string{
+		"username,password,enabled\n\"a\n\",\"" + argon2 + "\",t\n", "\ufeffa:$1$x\r\nb\r", "\xff\xfea\x00", "hash\n\" x\"\n\xe9",
+		"user\tpass\troles\tlocked_until\na\\\\\t\"x\t{\"a\"}\t1/2/2030\r\\N\n", `[{"users":[{"user":"a","pass":"b","roles":{"0":"c"},"realmRoles":[]}]}]`,
+	} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
@@ -124,11 +130,11 @@ func FuzzReader(f *testing.F) {
 		}
 		var whole []byte
 		for row := range r.Rows() {
-			if whole = append(whole, row.Raw...); row.Hash != "" && row.HashAt >= len(row.Raw) {
+			if whole = append(whole, row.Raw...); r.json == nil && row.Hash != "" && row.HashAt >= len(row.Raw) {
 				t.Fatalf("HashAt is %d in %q", row.HashAt, row.Raw)
 			}
 		}
-		if r.lines.encoding == nil && r.Err() == nil && !bytes.Equal(whole, file) {
+		if r.json == nil && r.encoding == nil && r.Err() == nil && !bytes.Equal(whole, file) {
 			t.Fatalf("the rows add up to %q", whole)
 		}
 	})
