@@ -13,6 +13,7 @@ import (
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/cmd/latchkey/internal/staging"
 	"github.com/latchkey-go/latchkey/cmd/latchkey/internal/userfile"
+	"github.com/latchkey-go/latchkey/internal/mailaddr"
 	"github.com/latchkey-go/latchkey/store/sqlstore"
 )
 
@@ -20,7 +21,7 @@ var importCommand = command{
 	name: "users import", arguments: "--db DB [flags] FILE", minArgs: 1, maxArgs: 1,
 	summary: "Import users and their hashes, all or none",
 	details: `FILE is an htpasswd file, or CSV, tab-separated text or JSON with the columns username,
-password (the stored hash) and optionally roles and enabled; - is standard input. Usual
+password (the stored hash) and optionally roles, enabled and email; - is standard input. Usual
 names such as email, password_hash and deleted_at are understood, in any order, and so
 are the exports of Django, Auth0, Keycloak and Firebase. Each bad line is named.`,
 	examples: `latchkey users import --db app.db --dry-run users.csv
@@ -33,6 +34,7 @@ latchkey users import --db app.db .htpasswd`,
 		flags.BoolVar(&job.options.DryRun, "dry-run", false, "check everything and store nothing")
 		flags.BoolVar(&job.options.Replace, "replace", false, "overwrite accounts of the same name, ending their sessions")
 		flags.BoolVar(&job.allowUnreadable, "allow-unreadable", false, "import empty and unreadable hashes as they are")
+		flags.BoolVar(&job.trustEmails, "unverified-emails", false, "import addresses that the file says were never confirmed")
 		return func(args []string) (err error) {
 			if db.dsn == "" {
 				return errNoDatabase
@@ -57,12 +59,14 @@ type importJob struct {
 	*cli
 	options         sqlstore.ImportOptions
 	allowUnreadable bool
+	trustEmails     bool
 	known           formats
 
 	rows     *staging.Table
 	warnings []string
 
 	users, problems, disabled, needForeign, hadFactor int
+	emails, unverified                                int
 	// factorNames are the first few of the users who had a second factor.
 	factorNames []string
 }
@@ -118,6 +122,19 @@ func (j *importJob) check(row userfile.Row) string {
 	return ""
 }
 
+// emailOf returns the address to store. Whoever reads its mail can reset the password, so an unconfirmed
+// one is left out.
+func (j *importJob) emailOf(e staging.Entry) string {
+	if e.EmailUnverified && !j.trustEmails {
+		return ""
+	}
+	if _, domain, _ := strings.Cut(e.Username, "@"); e.Email == "" && strings.Contains(domain, ".") {
+		address, _ := mailaddr.Clean(e.Username)
+		return address
+	}
+	return e.Email
+}
+
 func (j *importJob) count() error {
 	for e, err := range j.rows.Users() {
 		if err != nil {
@@ -132,6 +149,11 @@ func (j *importJob) count() error {
 		}
 		if f := j.known.classify(e.Hash); f.Status == statusWithoutID && !f.unreadable {
 			j.needForeign++
+		}
+		if j.emailOf(e) != "" {
+			j.emails++
+		} else if e.EmailUnverified {
+			j.unverified++
 		}
 		if e.SecondFactor {
 			if j.hadFactor++; j.hadFactor <= maxFactorNames {
@@ -160,7 +182,7 @@ func (j *importJob) store(db *database) error {
 	}
 	feed := &importFeed{job: j}
 	feed.show, feed.erase = j.progress("Importing", j.users)
-	options.Report = feed.report
+	options.Report, options.SkipEmail = feed.report, feed.skipEmail
 	err := db.with(j.ctx, func() error { return db.users.ImportSeq(j.ctx, feed.accounts, options) })
 	feed.erase()
 
@@ -185,6 +207,8 @@ type importFeed struct {
 	position int // of current, from 1
 	// named is the position of the last bad line, so that none is named twice if the store starts again.
 	named, badLines int
+	// warned is the same for addresses.
+	warned int
 }
 
 func (f *importFeed) accounts(yield func(auth.Account, error) bool) {
@@ -195,7 +219,7 @@ func (f *importFeed) accounts(yield func(auth.Account, error) bool) {
 			continue
 		}
 		user := auth.User{ID: e.ID, Username: e.Username, Roles: e.Roles}
-		if !yield(auth.Account{User: user, PasswordHash: e.Hash, Disabled: e.Disabled}, err) {
+		if !yield(auth.Account{User: user, Email: f.job.emailOf(e), PasswordHash: e.Hash, Disabled: e.Disabled}, err) {
 			return
 		}
 	}
@@ -206,6 +230,18 @@ func (f *importFeed) report(i int, err error) {
 		f.name(fmt.Sprintf("an account with the name or ID of %q exists; remove the line, or give --replace", f.current.Username))
 	} else if err != nil {
 		f.name(plain(err))
+	}
+}
+
+func (f *importFeed) skipEmail(_ int, why error) {
+	if f.position > f.warned {
+		reason := "is not of the form name@example.com"
+		if errors.Is(why, auth.ErrEmailTaken) {
+			reason = "is another account's address or username"
+		}
+		f.erase()
+		f.job.notef("Warning: %s: %q gets no address, as %q %s.", f.current.Place(), f.current.Username, f.job.emailOf(f.current), reason)
+		f.warned, f.job.emails = f.position, f.job.emails-1
 	}
 }
 
@@ -225,6 +261,12 @@ func (j *importJob) conclude() {
 	}
 	if j.disabled > 0 {
 		j.notef("%s disabled.", plural(j.disabled, "of them is", "of them are"))
+	}
+	if j.emails > 0 {
+		j.notef("%s an e-mail address.", plural(j.emails, "of them has", "of them have"))
+	}
+	if j.unverified > 0 {
+		j.notef("Warning: %s never confirmed, and left out. If the old app did not confirm addresses, give --unverified-emails.", plural(j.unverified, "address was", "addresses were"))
 	}
 	if j.hadFactor > 0 {
 		names := strings.Join(j.factorNames, ", ")

@@ -94,7 +94,7 @@ func (v Verifier) Split(encoded string) (passwordenc.Parts, error) {
 // maxLength is far above any real value, and bounds every salt and key.
 const maxLength = 1024
 
-var errUnknown = fmt.Errorf("%w, and is in no known format; it is never taken for plain text. If it is that, or a bare digest, put {noop}, {MD5} or the like in front",
+var errUnknown = fmt.Errorf("%w, and is in no known format; it is never taken for plain text. If it is a bare digest, put {MD5}, {SHA-1} or the like in front",
 	passwordenc.ErrMissingID)
 
 // unpad drops what CHAR columns and line ends add.

@@ -90,31 +90,38 @@ func (d *database) cleanEmail(address string) (string, error) {
 	return "", nil
 }
 
-// setEmail must run in a transaction. ErrEmailTaken does not spoil that.
+// setEmail must run in a transaction, which ErrEmailTaken does not spoil.
 func (c conn) setEmail(ctx context.Context, userID, address string) error {
-	if _, err := c.exec(ctx, "DELETE FROM latchkey_emails WHERE user_id = $1", userID); err != nil || address == "" {
+	if address == "" {
+		_, err := c.exec(ctx, "DELETE FROM latchkey_emails WHERE user_id = $1", userID)
 		return err
 	}
+	// Who has the address as a name, and who as an address?
 	key := username.Key(address)
-	var namesake int
-	if err := c.query(ctx, scanOne(&namesake), "SELECT 1 FROM latchkey_users WHERE username_key = $1 AND id <> $2", key, userID); err != nil {
+	var taken, hasRow, orphaned bool
+	err := c.query(ctx, func(rows *sql.Rows) error {
+		var holder, rowOf sql.NullString
+		err := rows.Scan(&holder, &rowOf)
+		taken = taken || (holder.Valid && holder.String != userID)
+		hasRow, orphaned = hasRow || rowOf.String == userID, orphaned || !holder.Valid
+		return err
+	}, `SELECT id, NULL FROM latchkey_users WHERE username_key = $1 UNION ALL
+		SELECT u.id, e.user_id FROM latchkey_emails e LEFT JOIN latchkey_users u ON u.id = e.user_id WHERE e.email_key = $1 OR e.user_id = $2`, key, userID)
+	switch {
+	case err != nil:
 		return asAccountError(err)
-	} else if namesake != 0 {
+	case taken:
 		return auth.ErrEmailTaken
+	case hasRow || orphaned:
+		const stale = "user_id = $2 OR (email_key = $1 AND NOT EXISTS (SELECT 1 FROM latchkey_users u WHERE u.id = user_id))"
+		if _, err := c.exec(ctx, "DELETE FROM latchkey_emails WHERE "+stale, key, userID); err != nil {
+			return err
+		}
 	}
 	if added, err := c.addEmail(ctx, userID, address, key); added || err != nil {
 		return err
 	}
-	n, err := c.exec(ctx, "DELETE FROM latchkey_emails WHERE email_key = $1 AND NOT EXISTS (SELECT 1 FROM latchkey_users u WHERE u.id = user_id)", key)
-	if err != nil {
-		return err
-	}
-	if n > 0 { // its user had gone
-		if added, err := c.addEmail(ctx, userID, address, key); added || err != nil {
-			return err
-		}
-	}
-	return auth.ErrEmailTaken
+	return auth.ErrEmailTaken // by another transaction, just now
 }
 
 func (c conn) addEmail(ctx context.Context, userID, address, key string) (added bool, err error) {

@@ -12,12 +12,16 @@ import (
 
 // ImportOptions adjusts [Users.Import] and [Users.ImportSeq].
 type ImportOptions struct {
-	// Replace overwrites an account of the same name, keeping its ID and ending its sessions.
+	// Replace overwrites an account of the same name, keeping its ID and second factors, and ending its
+	// sessions. It keeps its address unless the new account has one.
 	Replace bool
 	// DryRun checks everything and stores nothing.
 	DryRun bool
 	// Report, if set, is told of each account by its index: nil, or why it is refused.
 	Report func(index int, err error)
+	// SkipEmail, if set, is told of each address that is malformed or another account's, and the account is
+	// stored without it. Otherwise such an account is refused.
+	SkipEmail func(index int, why error)
 }
 
 var errDryRun = errors.New("dry run")
@@ -84,11 +88,9 @@ func (t *attempt) run(ctx context.Context, accounts iter.Seq2[auth.Account, erro
 				return errSpentSequence
 			}
 		}
-		row, refusal := t.db.newUser(a)
-		if refusal == nil {
-			if refusal = t.store(ctx, row); refusal != nil && !errors.Is(refusal, ErrUserExists) {
-				return fmt.Errorf("accounts[%d]: %w", i, refusal)
-			}
+		refusal, err := t.add(ctx, i, a)
+		if err != nil {
+			return fmt.Errorf("accounts[%d]: %w", i, err)
 		}
 		if refusal != nil && first == nil {
 			first = fmt.Errorf("accounts[%d]: %w", i, refusal)
@@ -106,15 +108,48 @@ func (t *attempt) run(ctx context.Context, accounts iter.Seq2[auth.Account, erro
 	return first
 }
 
+// add returns why one account is refused, or an error that ends the import.
+func (t *attempt) add(ctx context.Context, i int, a auth.Account) (refusal, err error) {
+	address := a.Email
+	a.Email = ""
+	row, refusal := t.db.newUser(a)
+	if refusal != nil {
+		return refusal, nil
+	}
+	replaced, err := t.store(ctx, row)
+	if errors.Is(err, ErrUserExists) {
+		return err, nil
+	} else if err != nil || address == "" {
+		return nil, err
+	}
+
+	if address, refusal = t.db.cleanEmail(address); refusal == nil {
+		if replaced {
+			err = t.query(ctx, scanOne(&row.ID), "SELECT id FROM latchkey_users WHERE username_key = $1", row.key)
+		}
+		if err == nil {
+			err = t.setEmail(ctx, row.ID, address)
+		}
+		if errors.Is(err, auth.ErrEmailTaken) {
+			refusal, err = err, nil
+		}
+	}
+	if refusal != nil && t.options.SkipEmail != nil {
+		t.options.SkipEmail(i, refusal)
+		return nil, err
+	}
+	return refusal, err
+}
+
 // store adds u, or with Replace overwrites all but the ID of an account of that name from before the import.
-func (t *attempt) store(ctx context.Context, u newUser) error {
+func (t *attempt) store(ctx context.Context, u newUser) (replaced bool, _ error) {
 	u.Stamp = t.mark + u.Stamp
 	if t.options.Replace {
 		n, err := t.exec(ctx, `UPDATE latchkey_users SET username = $2, password_hash = $3, roles = $4, disabled = $5, stamp = $6, stamp_for = $7
 			WHERE username_key = $1 AND stamp NOT LIKE $8`, append(u.values()[:7], t.mark+"%")...)
 		if err != nil || n > 0 {
-			return asAccountError(err)
+			return true, asAccountError(err)
 		}
 	}
-	return t.insert(ctx, u)
+	return false, t.insert(ctx, u)
 }
