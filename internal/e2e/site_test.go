@@ -48,8 +48,10 @@ type site struct {
 	addedByProxy string       // a content security policy
 	latency      atomic.Int64 // of a round trip
 	posts        atomic.Int64
-	mu           sync.Mutex
-	log          bytes.Buffer
+	// addFeatures is called before Mount.
+	addFeatures func()
+	mu          sync.Mutex
+	log         bytes.Buffer
 }
 
 func newSite(t *testing.T, configure func(*site, *auth.Config)) *site {
@@ -67,6 +69,9 @@ func newSite(t *testing.T, configure func(*site, *auth.Config)) *site {
 	must(t, err)
 	t.Cleanup(func() { s.Close() })
 
+	if s.addFeatures != nil {
+		s.addFeatures()
+	}
 	s.router.Use(s.Middleware)
 	s.Mount(s.router)
 	s.router.HandleFunc("/", s.show)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/webauthn"
 	"github.com/chromedp/chromedp"
 
 	"github.com/latchkey-go/latchkey/internal/testdb"
@@ -166,5 +167,38 @@ func (b Browser) Audit(name string) {
 	}
 	if found := b.Eval(`axe.run({preload: false}).then(r => r.violations.map(v => v.id + ": " + v.nodes.map(n => n.html)).join("\n"))`); found != "" {
 		b.t.Errorf("%s: axe-core finds\n%s", name, found)
+	}
+}
+
+// AddAuthenticator gives the tab a virtual authenticator that keeps passkeys, and verifies its user at once. The
+// result turns that on and off: while it is off, requests wait as they would for a person.
+func (b Browser) AddAuthenticator() (setPresent func(bool)) {
+	b.t.Helper()
+	_, err := chromedp.Call(b.Ctx, webauthn.Enable, webauthn.EnableParams{})
+	b.must(err)
+	added, err := chromedp.Call(b.Ctx, webauthn.AddVirtualAuthenticator, webauthn.AddVirtualAuthenticatorParams{Options: &webauthn.VirtualAuthenticatorOptions{
+		Protocol: webauthn.AuthenticatorProtocolCtap2, Transport: webauthn.AuthenticatorTransportInternal,
+		HasResidentKey: true, HasUserVerification: true, IsUserVerified: true, AutomaticPresenceSimulation: true,
+	}})
+	b.must(err)
+	return func(present bool) {
+		_, err := chromedp.Call(b.Ctx, webauthn.SetAutomaticPresenceSimulation, webauthn.SetAutomaticPresenceSimulationParams{AuthenticatorID: added.AuthenticatorID, Enabled: present})
+		b.must(err)
+	}
+}
+
+// WithoutScripts turns off the page's own JavaScript in this tab.
+func (b Browser) WithoutScripts() {
+	_, err := chromedp.Call(b.Ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
+	b.must(err)
+}
+
+// Await waits until a JavaScript expression is true.
+func (b Browser) Await(expression string) {
+	b.t.Helper()
+	for deadline := time.Now().Add(20 * time.Second); b.Eval("!!("+expression+")") != "true"; time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			b.t.Fatalf("%s is still false at %s", expression, b.Eval(`location.href + document.body.innerText`))
+		}
 	}
 }

@@ -48,9 +48,15 @@ type App struct {
 // Start runs basicapp on a free loopback port, with password for the user demo.
 func Start(tb testing.TB, program, password string, args ...string) *App {
 	tb.Helper()
+	return StartIn(tb, tb.TempDir(), program, password, args...)
+}
+
+// StartIn is Start in a working directory that copies can share.
+func StartIn(tb testing.TB, dir, program, password string, args ...string) *App {
+	tb.Helper()
 	cmd := exec.Command(program, append([]string{"-addr", "127.0.0.1:0"}, args...)...) //nolint:gosec // from Build
-	cmd.Dir, cmd.Env = tb.TempDir(), append(os.Environ(), "BASICAPP_PASSWORD="+password)
-	log, err := os.Create(filepath.Join(cmd.Dir, "log"))
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "BASICAPP_PASSWORD="+password)
+	log, err := os.CreateTemp(dir, "log")
 	if err != nil {
 		tb.Fatal(err)
 	}
