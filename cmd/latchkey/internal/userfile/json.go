@@ -35,8 +35,9 @@ func newJSONFile(r *Reader, src io.Reader) *jsonFile {
 }
 
 var (
-	errStopped   = errors.New("the caller wants no more rows")
-	errNotObject = errors.New(`a user is not an object such as {"username": …, "password": …}`)
+	errStopped    = errors.New("the caller wants no more rows")
+	errHoldsUsers = errors.New("a user holds a list that looks like more users; export one flat list, or put the hash's key before that list")
+	errNotObject  = errors.New(`a user is not an object such as {"username": …, "password": …}`)
 )
 
 func (f *jsonFile) rows(yield func(Row) bool) {
@@ -92,24 +93,39 @@ func (f *jsonFile) readObject(object node, depth int) error {
 	if object.kind != objectNode {
 		return errNotObject
 	}
-	s, line, wraps := f.scanner, f.scanner.meter.line, false
+	s, line := f.scanner, f.scanner.meter.line
+	var hasList, listed bool
 	s.keepUntil = s.decoder.InputOffset() + maxRecord
 	err := s.each(object, func(child node) error {
 		if depth > 2 || !holdsUsers(object, child) {
 			return s.completeChild(&object, child, depth+1)
 		}
-		wraps = true
-		defer func() { s.keepUntil = 0 }() // the rest of the wrapper is of no use
-		return s.each(child, func(user node) error { return f.readObject(user, depth+2) })
+		hasList = true
+		left := s.keepUntil - s.decoder.InputOffset() // the list does not count towards the object's own size
+		defer func() { s.keepUntil = s.decoder.InputOffset() + left }()
+		return s.each(child, func(user node) error {
+			listed = true
+			return f.readObject(user, depth+2)
+		})
 	})
 	switch {
-	case err != nil || wraps:
+	case err != nil || (hasList && !f.isUser(object)):
 		return err
+	case listed:
+		return errHoldsUsers
 	case s.overflowed():
 		return errTooLong
 	}
 	f.saw.object = true
 	return f.readUser(object, line)
+}
+
+// isUser tells a user from a wrapper, once all of its keys are known.
+func (f *jsonFile) isUser(object node) bool {
+	var rec record
+	rec.addAll(object, &f.reader.options)
+	c, _ := mapColumns(rec.names, f.reader.options) // reading the user reports any error
+	return c.username >= 0 && c.password >= 0
 }
 
 // holdsUsers reports whether child is a list of users, going by its key and by the keys that parent has shown so far.

@@ -143,3 +143,22 @@ func TestExportsOfOtherSystems(t *testing.T) {
 		}
 	}
 }
+
+func TestUserWithAListIsNotAWrapper(t *testing.T) {
+	const ana = `{"username": "ana", "password": "{noop}x"}`
+	for _, key := range []string{"users", "data", "items"} {
+		ben := `{"` + key + `": [], "password": "{noop}y", "username": "ben"}`
+		for _, file := range []string{"[" + ana + "," + ben + "]", ana + ben, ana + `{"` + key + `": [], "count": 0}` + ben} {
+			if rows, r := rowsOf(t, file, Options{}); accounts(rows) != "ana {noop}x [] on|ben {noop}y [] on" || r.Err() != nil {
+				t.Errorf("%s: %s, %v", file, accounts(rows), r.Err())
+			}
+		}
+	}
+	nested := `{"data": [], "local": {"secret": "{noop}y"}, "username": "ben"}`
+	if rows, _ := rowsOf(t, nested, Options{PasswordColumn: "local.secret"}); accounts(rows) != "ben {noop}y [] on" {
+		t.Errorf("a nested hash: %s", accounts(rows))
+	}
+	if _, r := rowsOf(t, `{"username": "ben", "users": [`+ana+`], "password": "{noop}y"}`, Options{}); r.Err() == nil {
+		t.Error("a user who holds other users was dropped")
+	}
+}
