@@ -160,6 +160,12 @@ func (c *columns) use(column int) string {
 	return ""
 }
 
+// reads reports whether a column bears on the account in any way.
+func (c *columns) reads(column int) bool {
+	return c.use(column) != "" || column == c.email || column == c.verified || slices.Contains(c.factors, column) ||
+		slices.ContainsFunc(c.states, func(s stateColumn) bool { return s.column == column })
+}
+
 // maxListed bounds a summary of JSON whose objects each have keys of their own.
 const maxListed = 200
 

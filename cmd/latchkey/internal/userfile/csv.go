@@ -73,8 +73,11 @@ func (r *Reader) readCSV(row *Row) (hash cell) {
 		return strings.TrimSpace(cells[column].text)
 	}
 	switch {
-	case !slices.ContainsFunc(cells, filled), value(l.password) == l.names[l.password] && (l.username < 0 || value(l.username) == l.names[l.username]):
-		row.Skip = true // blank, or the header again
+	case !slices.ContainsFunc(cells, filled):
+		row.Skip = true
+	case value(l.password) == l.names[l.password] && (l.username < 0 || value(l.username) == l.names[l.username]):
+		row.Skip = true // the header again
+		r.compareHeader(row.Line, value)
 	case l.password+1 < len(cells) && strings.Contains(value(l.password), "$argon2") && strings.IndexByte(value(l.password+1), '=') == 1:
 		row.Err = errUnquotedArgon2
 	case len(cells) > len(l.names) && slices.ContainsFunc(cells[len(l.names):], filled):
@@ -92,6 +95,22 @@ func (r *Reader) readCSV(row *Row) (hash cell) {
 		row.AccountErr = errors.New("the last row ends before its state, so the file may have been cut short")
 	}
 	return r.unpad(cells[l.password])
+}
+
+// compareHeader distrusts the rows under a later header that moves, adds or drops a column that is read.
+func (r *Reader) compareHeader(line int, value func(column int) string) {
+	before := r.layout.columns
+	names := make([]string, min(max(len(r.cells), len(before.names)), maxColumns))
+	for i := range names {
+		names[i] = value(i)
+	}
+	after, _ := mapColumns(names, r.options) // a column that it objects to differs too
+	for i, key := range after.keys {
+		same := i < len(before.keys) && key == before.keys[i]
+		if !same && (before.reads(i) || after.reads(i)) && r.stateErr == nil {
+			r.stateErr = fmt.Errorf("line %d is a header with other columns than the first; import each part as a file of its own", line)
+		}
+	}
 }
 
 // unpad takes a drawn table's padding off plain text. psql does not pad its last column.

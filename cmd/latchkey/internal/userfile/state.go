@@ -154,6 +154,9 @@ func (r *Reader) readState(row *Row, c *columns, value func(column int) string) 
 	var lockEnds, barred, expires bool
 	for _, s := range c.states {
 		name, text := c.names[s.column], value(s.column)
+		if s.meaning == &enabledIfTrue {
+			r.noteOne(name, text)
+		}
 		switch s.meaning.read(text, r.now) {
 		case disabled:
 			barred = true
@@ -180,5 +183,16 @@ func (r *Reader) readState(row *Row, c *columns, value func(column int) string) 
 		row.AccountErr = unknown
 	case !row.Disabled && expires:
 		r.warn("Some accounts have an expiry time that is still ahead. They are imported as enabled, and will not expire.")
+	}
+}
+
+// noteOne distrusts a column that has both 1 and -1. Access writes true as -1, but beside 1 it is a third state, such as banned.
+func (r *Reader) noteOne(column, text string) {
+	switch seen := r.ones[column]; {
+	case text != "1" && text != "-1":
+	case seen == "" && len(r.ones) < maxColumns:
+		r.ones[column] = text
+	case seen != "" && seen != text && r.stateErr == nil:
+		r.stateErr = fmt.Errorf("there is both 1 and -1, so %w", UnknownStateError{column})
 	}
 }

@@ -170,3 +170,22 @@ func TestRoles(t *testing.T) {
 		}
 	}
 }
+
+func TestStateThatOnlyTheWholeFileShowsToBeUnsafe(t *testing.T) {
+	const first = "username,password,note,enabled,locked\nana,{noop}x,,1,0\n"
+	for file, trusted := range map[string]bool{
+		first + "ben,{noop}x,,-1,0\n":                                                    false,
+		first + "ben,{noop}x,,0,-1\n":                                                    true,
+		"username,password,active\nana,{noop}x,-1\nben,{noop}x,0\n":                      true, // as Access writes true
+		first + "username,password,note,locked,enabled\nben,{noop}x,,1,0\n":              false,
+		first + "username,password,banned,enabled,locked\nben,{noop}x,1,1,0\n":           false,
+		first + "username,password,note,enabled,locked,banned\nben,{noop}x,,1,0,\n":      false,
+		first + "username,password,note\nben,{noop}x,\n":                                 false,
+		first + "username,password,remark,Enabled,locked,\nben,{noop}x,,1,0\n":           true,
+		`{"user":"a","password":"!","active":1} {"user":"b","password":"!","active":-1}`: false,
+	} {
+		if _, r := rowsOf(t, file, Options{}); (r.StateErr() == nil) != trusted || r.Err() != nil {
+			t.Errorf("%q: %v, %v", file, r.StateErr(), r.Err())
+		}
+	}
+}

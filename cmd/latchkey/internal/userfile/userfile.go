@@ -71,6 +71,8 @@ type Reader struct {
 	layout   layout
 	summary  columnSummary
 	warnings []string
+	stateErr error
+	ones     map[string]string // by column, whether "1" or "-1" has stood for true
 
 	json *jsonFile // nil for a file of lines
 
@@ -89,7 +91,7 @@ func Open(src io.Reader, o Options) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Reader{options: o, now: time.Now(), encoding: enc, summary: columnSummary{missing: o.namedColumns()}, escapes: escapes{mode: o.Backslashes}}
+	r := &Reader{options: o, now: time.Now(), ones: map[string]string{}, encoding: enc, summary: columnSummary{missing: o.namedColumns()}, escapes: escapes{mode: o.Backslashes}}
 	peeked, _ := text.Peek(headSize) // a read error comes again later
 	head, hasMark := strings.CutPrefix(string(peeked), byteOrderMark)
 	switch {
@@ -154,8 +156,8 @@ func (r *Reader) Err() error {
 
 // StateErr says, after the last row, why Disabled cannot be trusted. It does not bear on the hashes.
 func (r *Reader) StateErr() error {
-	if r.json == nil {
-		return nil
+	if r.json == nil || r.stateErr != nil {
+		return r.stateErr
 	}
 	return r.json.stateErr()
 }
