@@ -118,8 +118,8 @@ func (r *Reader) fill(row *Row, c *columns, value func(column int) string) {
 	if email := value(c.email); !isNull(email) {
 		// The address alone must not make a file count as Windows-1252.
 		row.Email = strings.ToValidUTF8(email, "\uFFFD")
-		row.EmailUnverified = c.verified >= 0 && !isSet(value(c.verified))
 	}
+	row.EmailUnverified = (row.Email != "" || strings.Contains(row.Username, "@")) && c.verified >= 0 && !isSet(value(c.verified))
 	row.SecondFactor = slices.ContainsFunc(c.factors, func(i int) bool { return isSet(value(i)) })
 
 	var err error

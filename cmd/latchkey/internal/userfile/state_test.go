@@ -151,6 +151,13 @@ func TestEmailAndSecondFactor(t *testing.T) {
 	}
 }
 
+func TestUsernameThatIsAnUnconfirmedAddress(t *testing.T) {
+	rows, _ := rowsOf(t, "username,password,email_verified\nana@example.com,!,false\nben@example.com,!,true\n", Options{})
+	if !rows[0].EmailUnverified || rows[1].EmailUnverified {
+		t.Errorf("%+v", rows)
+	}
+}
+
 func TestRoles(t *testing.T) {
 	for text, want := range map[string]string{
 		"{NULL}": "", "[null]": "", "N;": "", "a:0:{}": "", "--- []\n": "", "{}": "",

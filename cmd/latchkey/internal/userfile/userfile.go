@@ -55,7 +55,7 @@ type Row struct {
 	Roles              []string
 	Disabled           bool
 	Email              string
-	// EmailUnverified is set if the source says that Email was never confirmed.
+	// EmailUnverified is set if the source says that Email, or else the address that is the Username, was never confirmed.
 	EmailUnverified bool
 	// SecondFactor is set if the source says that the account had one.
 	SecondFactor bool
