@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 var errRoles = errors.New("is not a list of roles that can be read")
@@ -47,7 +48,9 @@ func addRole(roles []string, role string) []string {
 // splitRoles splits at spaces only if all is in capitals: "Team lead" is one role.
 func splitRoles(s string) (names []string) {
 	separators := ",;|\r\n"
-	if !strings.ContainsAny(s, separators+`"`) && s == strings.ToUpper(s) {
+	capitals := !strings.ContainsFunc(s, func(r rune) bool { return unicode.IsLetter(r) && !unicode.IsUpper(r) })
+	oneQuoted := strings.Count(s, "'") == 2 && s[0] == '\'' && s[len(s)-1] == '\''
+	if capitals && !oneQuoted && !strings.ContainsAny(s, separators+`"`) {
 		separators = " "
 	}
 	for name := range strings.FieldsFuncSeq(s, func(r rune) bool { return strings.ContainsRune(separators, r) }) {
@@ -80,6 +83,9 @@ func listedRoles(s string) ([]string, error) {
 	return splitRoles(inner), nil
 }
 
+// idKey finds the keys of a row of a linking table, whose 1 is a number and not true.
+var idKey = regexp.MustCompile(`(?i:(^|_)id|^pk|^roleid|^userid)$|[a-z]I[dD]$`).MatchString
+
 // jsonRoles reads names, lists of them, objects that have a name, and objects such as {"admin": true}.
 func jsonRoles(n node) (names []string, err error) {
 	if n.kind == scalarNode {
@@ -99,7 +105,7 @@ func jsonRoles(n node) (names []string, err error) {
 				return nil, err
 			}
 			names = append(names, more...)
-		case !isBool:
+		case !isBool, idKey(child.key):
 			return nil, errRoles
 		case on:
 			names = append(names, child.key)

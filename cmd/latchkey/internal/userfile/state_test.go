@@ -165,6 +165,8 @@ func TestRoles(t *testing.T) {
 		`a:2:{i:0;s:6:"ROLE_A";i:1;s:3:"b;c";}`: "A|b;c", `a:2:{s:6:"editor";b:1;s:13:"administrator";b:0;}`: "editor",
 		`{"1":"ROLE_A"}`: "A", `{"admin":false,"editor":true}`: "editor", `[{"id":1,"name":"a"},{"authority":"ROLE_B"}]`: "a|B", "---\n- a\n- :b\n": "a|b",
 		`a:2:{i:0;s:6:"ROLE_A";`: "error", `O:8:"stdClass":0:{}`: "error", `{"shop":["admin"]}`: "error", `{A,"not,ADMIN"}`: "error", `["a", "b`: "error",
+		`['TEAM LEAD']`: "TEAM LEAD", `['A' 'B']`: "A|B", "A B_2": "A|B_2", "مدير النظام": "مدير النظام", `[{"admin":true}]`: "admin",
+		`[{"role_id":1}]`: "error", `[{"user_id":1,"role_id":0}]`: "error",
 		`{'admin': False}`: "error", "---\nadmin: false\n": "error", strings.Repeat("A,", 1001): "error",
 	} {
 		roles, err := parseRoles(text)
