@@ -61,6 +61,7 @@ func TestStateColumns(t *testing.T) {
 			"DeletedAt=0001-01-01T00:00:00Z", "deleted_at=1970-01-01 00:00:00+00", "deleted_at=0001-01-01 00:00:00 +0000 UTC", "LockoutEnd=1/1/0001 12:00:00 AM",
 			"LockoutEnd=&LockoutEnabled=1", "LockoutEnd=2030-06-15 11:59:00.1234567 +00:00", "LockoutEnd=2030-06-15 13:00:00+02", "LockoutEndDateUtc=3/4/2029 1:00:00 PM",
 			"banned_until=-infinity", "locked_until=1600000000", "locked_until=1600000000000", "banned_until=15.06.2030 11:00", "locked_until=6/15/2030 12:30 AM",
+			"users.enabled=1&usr_active=t&local.expires_at=", "notifications.enabled=0&last_active=0&active_sessions=0",
 			"expires_at=2031-01-01", "expires_at=", "deleted_by=&ban_reason=NULL", "activated_at=2020-01-01",
 			"unlock_token=x&failed_attempts=3&lock_version=2&activation_key=x&email_change_confirm_status=0&last_active_at=2020-01-01&dark_mode_enabled=0&marital_status=x&bank=x",
 		},
@@ -70,10 +71,13 @@ func TestStateColumns(t *testing.T) {
 			"isdeleted=1", "spam=1", "deleted=42", "suspended=yes", "date_deleted=2020-01-01", "activated_at=", "credentials_expired=1",
 			"LockoutEnd=9999-12-31 23:59:59.9999999 +00:00&LockoutEnabled=0", "LockoutEnd=2030-06-15T11:00:00-02:00", "lockoutend=12/31/9999 11:59:59 PM +00:00",
 			"banned_until=infinity", "banned_until=2030-06-15 12:01:00+00", "locked_until=253402300799", "locked_until=2000000000000", "locked_until=6/15/2030 12:30 PM",
+			"blacklisted=1", "destroyed_at=2020-01-01",
 			"expires_at=2029-01-01", "enabled=1&deleted_at=2020-01-01", "deleted_at=2020-01-01&enabled=1&banned_until=", "deleted_at=2020-01-01&deleted_by=7",
 		},
 		"unknown": {
 			"status=1", "status=0", "status=", "state=CA", "user_status=0", "status_id=2", "del_flag=0", "block=0", "can_login=1", "is_not_locked=1", "enabled_flag=Y", "prohibit_login=0",
+			"users.enabled=0", "usr_active=0", "bEnabled=f", "ISACTIVEUSER=0", "customer_approved=", "profile.flags.active=false", "enabled.type=Buffer",
+			"enabled.Bool=false&enabled.Valid=true", "local.expires_at=2020-01-01", "on_blacklist=1",
 			"deleted_at=soon", "deleted_by=7", "locked_until=01/12/2030", "locked_until=47000", "locked_until=1", "locked_until=20400101120000", "locked_until=1/2/40", "locked_until=2030-13-01",
 		},
 		"error": {"enabled=", "locked=", "activated=maybe"},
@@ -147,6 +151,13 @@ func TestEmailAndSecondFactor(t *testing.T) {
 	}
 }
 
+func TestUsernameThatIsAnUnconfirmedAddress(t *testing.T) {
+	rows, _ := rowsOf(t, "username,password,email_verified\nana@example.com,!,false\nben@example.com,!,true\n", Options{})
+	if !rows[0].EmailUnverified || rows[1].EmailUnverified {
+		t.Errorf("%+v", rows)
+	}
+}
+
 func TestRoles(t *testing.T) {
 	for text, want := range map[string]string{
 		"{NULL}": "", "[null]": "", "N;": "", "a:0:{}": "", "--- []\n": "", "{}": "",
@@ -154,6 +165,8 @@ func TestRoles(t *testing.T) {
 		`a:2:{i:0;s:6:"ROLE_A";i:1;s:3:"b;c";}`: "A|b;c", `a:2:{s:6:"editor";b:1;s:13:"administrator";b:0;}`: "editor",
 		`{"1":"ROLE_A"}`: "A", `{"admin":false,"editor":true}`: "editor", `[{"id":1,"name":"a"},{"authority":"ROLE_B"}]`: "a|B", "---\n- a\n- :b\n": "a|b",
 		`a:2:{i:0;s:6:"ROLE_A";`: "error", `O:8:"stdClass":0:{}`: "error", `{"shop":["admin"]}`: "error", `{A,"not,ADMIN"}`: "error", `["a", "b`: "error",
+		`['TEAM LEAD']`: "TEAM LEAD", `['A' 'B']`: "A|B", "A B_2": "A|B_2", "مدير النظام": "مدير النظام", `[{"admin":true}]`: "admin",
+		`[{"role_id":1}]`: "error", `[{"user_id":1,"role_id":0}]`: "error",
 		`{'admin': False}`: "error", "---\nadmin: false\n": "error", strings.Repeat("A,", 1001): "error",
 	} {
 		roles, err := parseRoles(text)
@@ -163,6 +176,25 @@ func TestRoles(t *testing.T) {
 		}
 		if got != want {
 			t.Errorf("%.60q gives %q, not %q", text, got, want)
+		}
+	}
+}
+
+func TestStateThatOnlyTheWholeFileShowsToBeUnsafe(t *testing.T) {
+	const first = "username,password,note,enabled,locked\nana,{noop}x,,1,0\n"
+	for file, trusted := range map[string]bool{
+		first + "ben,{noop}x,,-1,0\n":                                                    false,
+		first + "ben,{noop}x,,0,-1\n":                                                    true,
+		"username,password,active\nana,{noop}x,-1\nben,{noop}x,0\n":                      true, // as Access writes true
+		first + "username,password,note,locked,enabled\nben,{noop}x,,1,0\n":              false,
+		first + "username,password,banned,enabled,locked\nben,{noop}x,1,1,0\n":           false,
+		first + "username,password,note,enabled,locked,banned\nben,{noop}x,,1,0,\n":      false,
+		first + "username,password,note\nben,{noop}x,\n":                                 false,
+		first + "username,password,remark,Enabled,locked,\nben,{noop}x,,1,0\n":           true,
+		`{"user":"a","password":"!","active":1} {"user":"b","password":"!","active":-1}`: false,
+	} {
+		if _, r := rowsOf(t, file, Options{}); (r.StateErr() == nil) != trusted || r.Err() != nil {
+			t.Errorf("%q: %v, %v", file, r.StateErr(), r.Err())
 		}
 	}
 }
