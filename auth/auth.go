@@ -94,9 +94,9 @@ func New(c Config) (*Auth, error) {
 	}
 
 	events := &reporter{logger: c.Logger, onEvent: c.OnEvent, addresses: addresses, addOns: &a.site.addOns}
-	counters, cookie := chooseCounters(c), a.sessions.SCS().Cookie.Name
+	counters := chooseCounters(c)
 	guesses := newThrottle(c.Throttle, counters, a.sessions.StoreTimeout())
-	devices := deviceCookie{cookie + "-device", c.Throttle.KnownBrowserFor}
+	devices := deviceCookie{a.sessions.SCS().Cookie.Name + "-device", c.Throttle.KnownBrowserFor}
 	a.accounts = newAccounts(c.Users, a.sessions.StoreTimeout(), c.RecheckInterval)
 	a.prefetch = c.Session.Store != nil && !a.accounts.inMemory && c.RecheckInterval == 0
 	a.verifier = &verifier{
@@ -106,7 +106,7 @@ func New(c Config) (*Auth, error) {
 	a.secondStep = &secondStep{
 		addOns: &a.site.addOns, store: chooseFactors(c), origins: a.origins, accounts: a.accounts, throttle: guesses, events: events,
 	}
-	a.onceOnly = &onceOnly{store: chooseOneTime(c), timeout: a.sessions.StoreTimeout(), cookieNames: []string{cookie, cookie + "-guest"}, logger: c.Logger}
+	a.onceOnly = &onceOnly{store: chooseOneTime(c), timeout: a.sessions.StoreTimeout(), logger: c.Logger}
 	a.issuer = &issuer{
 		origins: a.origins, sessions: a.sessions, addresses: addresses, throttle: guesses, devices: devices, events: events,
 		secondStep: a.secondStep, pending: pendingSignIns{a.sessions.SCS()}, maxSessions: c.MaxSessions,

@@ -97,7 +97,8 @@ type Config struct {
 	// Translate returns the text for a key of [DefaultText], or "" for the English.
 	Translate func(r *http.Request, key string) string
 
-	// OnEvent is called for each [Event], before the response: keep it quick.
+	// OnEvent is called for each [Event], before the response: keep it quick. Package email also
+	// calls it from the background, with a context that has no request's values.
 	OnEvent func(context.Context, Event)
 	// Logger gets a line for each event and error. The default is [slog.Default].
 	Logger *slog.Logger

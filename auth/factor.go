@@ -77,5 +77,12 @@ func (a *Auth) ResetFactors(ctx context.Context, userID string) error {
 	if err := a.secondStep.reset(ctx, userID); err != nil {
 		return err
 	}
-	return a.control.endUser(ctx, userID)
+	if err := a.control.endUser(ctx, userID); err != nil {
+		return err
+	}
+	err := a.Unlock(ctx, userID)
+	if errors.Is(err, ErrNoUser) { // it has been deleted, or the command does not know its table
+		return a.secondStep.throttle.ClearCodes(ctx, userID)
+	}
+	return err
 }

@@ -2,8 +2,9 @@ package auth
 
 import (
 	"cmp"
-	"errors"
+	"encoding/json"
 	"net/http"
+	"net/url"
 
 	"github.com/latchkey-go/latchkey/auth/internal/plug"
 	"github.com/latchkey-go/latchkey/session"
@@ -30,6 +31,9 @@ func (c factorChange) run(r *http.Request, state *requestState, e Event, apply f
 	old := state.session.Record()
 	if !state.isSessionOf(account) { // the password has changed since this request began
 		return ErrNotSignedIn
+	}
+	if err := c.issuer.checkLive(state); err != nil {
+		return err
 	}
 	if err := apply(); err != nil {
 		return err
@@ -61,36 +65,48 @@ func (c factorChange) renewSession(r *http.Request, state *requestState, account
 		return nil
 	}
 	id := identityOf(account, MethodEnrol)
-	id.proof = proofFull
+	id.proof, id.inherited = proofFull, true
 	_, err := c.issuer.startSession(r, state, id, SignInOptions{Remember: old.Remember})
 	return err
 }
 
+// addedFactor is what both requests of a double click get.
+type addedFactor struct {
+	UserID, Result []byte
+}
+
 // runOnce is run for a form that adds a factor, and may be double-clicked. The second request gets the
 // first's result, and its session.
-func (c factorChange) runOnce(r *http.Request, once *onceOnly, e Event, secret string, apply func() ([]byte, error)) ([]byte, error) {
+func (c factorChange) runOnce(r *http.Request, once *onceOnly, e Event, fields url.Values, apply func() ([]byte, error)) ([]byte, error) {
+	var added addedFactor
 	state := stateFrom(r.Context())
-	result, repeated, err := once.do(r, secret, func() (result []byte, err error) {
-		err = c.run(r, state, e, func() (err error) {
-			result, err = apply()
+	result, err := once.do(r, fields, func() ([]byte, error) {
+		user, _ := state.user() // run refuses a request without one
+		added.UserID = []byte(user.ID)
+		if err := c.run(r, state, e, func() (err error) {
+			added.Result, err = apply()
 			return err
-		})
-		return result, err
-	})
-	if err != nil || !repeated {
-		return result, err
-	}
-	record := state.session.Record()
-	if record.UserID == "" {
-		if record, err = state.session.StartedBy(string(MethodEnrol)); errors.Is(err, session.ErrNotFound) {
-			return nil, ErrNotSignedIn
-		} else if err != nil {
+		}); err != nil {
 			return nil, err
 		}
+		return json.Marshal(added)
+	})
+	if err != nil || !result.repeated {
+		return added.Result, err
 	}
-	account, err := c.accounts.byID(r.Context(), record.UserID)
-	if err != nil || !account.hasStamp(record.Stamp) {
+	if err := json.Unmarshal(result.Value, &added); err != nil {
+		return nil, err
+	}
+	live, done, err := result.sameBrowser(state, MethodEnrol, string(added.UserID))
+	if err != nil {
+		return nil, err
+	}
+	account, err := c.accounts.byID(r.Context(), live.UserID)
+	if err != nil || !account.hasStamp(live.Stamp) {
 		return nil, cmp.Or(err, ErrNotSignedIn)
 	}
-	return result, c.renewSession(r, state, account, record)
+	if !done {
+		err = c.renewSession(r, state, account, live)
+	}
+	return added.Result, err
 }

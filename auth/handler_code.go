@@ -35,7 +35,7 @@ func (h codeHandler) post(w http.ResponseWriter, r *http.Request, state *request
 	pending, pendingErr := h.issuer.pending.find(r)
 	fields, err := readFields(w, r)
 	if err == nil {
-		pending, err = h.issuer.signInOnce(r, h.once, fields.Get("code"), func() (pendingSignIn, error) {
+		pending, err = h.issuer.signInOnce(r, h.once, fields, func() (pendingSignIn, error) {
 			if pendingErr != nil {
 				return pending, pendingErr
 			}
@@ -47,8 +47,8 @@ func (h codeHandler) post(w http.ResponseWriter, r *http.Request, state *request
 		})
 	}
 	switch {
-	case errors.Is(err, errSignInExpired):
-		h.startAgain(w, r, state, pending, err)
+	case errors.Is(err, errSignInExpired), errors.Is(err, ErrNotSignedIn):
+		h.startAgain(w, r, state, pending, errSignInExpired)
 	case err != nil:
 		h.writeErrorOnPage(w, r, err, page.Code, codePage(pending))
 	default:

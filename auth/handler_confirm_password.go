@@ -72,7 +72,7 @@ func (h confirmPasswordHandler) post(w http.ResponseWriter, r *http.Request, sta
 	switch {
 	case err != nil:
 	case withCode:
-		_, err = h.issuer.signInOnce(r, h.once, fields.Get("code"), func() (pendingSignIn, error) { return h.check(r, state, fields, withCode) })
+		_, err = h.issuer.signInOnce(r, h.once, fields, func() (pendingSignIn, error) { return h.check(r, state, fields, withCode) })
 	default:
 		var confirmed pendingSignIn
 		if confirmed, err = h.check(r, state, fields, withCode); err == nil {
@@ -124,6 +124,7 @@ func (h confirmPasswordHandler) check(r *http.Request, state *requestState, fiel
 			id.proof = proofFull
 		}
 	}
+	id.inherited = id.proof.hasFactor()
 	confirmed.Identity = id
 	return confirmed, nil
 }

@@ -116,9 +116,9 @@ func (h *host) Render(w http.ResponseWriter, r *http.Request, view page.View[Pag
 
 // Flows.
 
-func (h *host) Once(r *http.Request, secret string, do func() ([]byte, error)) ([]byte, error) {
-	result, _, err := h.a.onceOnly.do(r, secret, do)
-	return result, err
+func (h *host) Once(r *http.Request, fields url.Values, do func() ([]byte, error)) ([]byte, error) {
+	result, err := h.a.onceOnly.do(r, fields, do)
+	return result.Value, err
 }
 
 func (h *host) CheckRecent(r *http.Request, maxAge time.Duration, need plug.Need) (User, error) {
@@ -174,6 +174,6 @@ func (h *host) SignedIn(w http.ResponseWriter, r *http.Request, next string) {
 	h.a.responder.signedIn(w, r, h.a.origins, user, next)
 }
 
-func (h *host) AddFactorOnce(r *http.Request, name, secret string, apply func() ([]byte, error)) ([]byte, error) {
-	return factorChange{h.a.accounts, h.a.callers, h.a.issuer}.runOnce(r, h.a.onceOnly, Event{Kind: EventFactorAdded, Factor: name}, secret, apply)
+func (h *host) AddFactorOnce(r *http.Request, name string, fields url.Values, apply func() ([]byte, error)) ([]byte, error) {
+	return factorChange{h.a.accounts, h.a.callers, h.a.issuer}.runOnce(r, h.a.onceOnly, Event{Kind: EventFactorAdded, Factor: name}, fields, apply)
 }

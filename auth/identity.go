@@ -25,6 +25,8 @@ type Identity struct {
 	factor string // the name of the one that was given
 	// vouched is set if no password was checked, although the method is not MethodVouch.
 	vouched bool
+	// inherited is set if proof rests on the request's session, which must then still be live.
+	inherited bool
 }
 
 func identityOf(account Account, method Method) Identity {

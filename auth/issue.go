@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/latchkey-go/latchkey/auth/internal/throttle"
@@ -33,7 +34,7 @@ func (i *issuer) startSession(r *http.Request, state *requestState, id Identity,
 		}
 	}
 	err = i.issue(r, id, func(login session.Login) (session.ID, error) {
-		login.Remember, login.Form = options.Remember, formName(r, id.method)
+		login.Remember, login.Form, login.Inherits = options.Remember, formName(r, id.method), id.inherited
 		if id.method != MethodBasic {
 			if login.Cookie, err = i.devices.renew(r, i.throttle, id); err != nil {
 				return session.ID{}, err
@@ -42,48 +43,63 @@ func (i *issuer) startSession(r *http.Request, state *requestState, id Identity,
 		if i.secondStep.isOn() {
 			i.pending.drop(r)
 		}
-		if ticket, err = state.session.Start(login); err != nil {
+		if ticket, err = state.session.Start(login); errors.Is(err, session.ErrNotFound) {
+			return session.ID{}, ErrNotSignedIn
+		} else if err != nil {
 			return session.ID{}, err
 		}
 		record := state.session.Record()
 		state.principal.Store(&principal{user: id.user, authenticatedAt: record.Created, proof: id.proof})
 		return record.ID, nil
 	})
-	if err != nil && state.session.Record().UserID == "" { // issue may have ended the session that it made
-		state.principal.Store(nil)
-	}
 	if errors.Is(err, ErrSecondFactorRequired) && id.method != MethodBasic {
 		if err := i.pending.put(r, pendingSignIn{id, options}); err != nil {
 			return session.Ticket{}, err
 		}
 		i.events.reportRequest(r, Event{Kind: EventSecondFactorRequired, Method: id.method, User: id.user})
 	}
+	if err != nil && state.session.Record().UserID == "" { // the request's session has ended, and none took its place
+		state.principal.Store(nil)
+	}
 	return ticket, err
 }
 
-// signInOnce starts the session that check earns by spending code. After a double click, both requests
+// signInOnce starts the session that check earns by spending a code. After a double click, both requests
 // get that one session.
-func (i *issuer) signInOnce(r *http.Request, once *onceOnly, code string, check func() (pendingSignIn, error)) (p pendingSignIn, err error) {
+func (i *issuer) signInOnce(r *http.Request, once *onceOnly, fields url.Values, check func() (pendingSignIn, error)) (p pendingSignIn, err error) {
 	state := stateFrom(r.Context())
-	result, repeated, err := once.do(r, code, func() (result []byte, err error) {
+	result, err := once.do(r, fields, func() (value []byte, err error) {
 		if p, err = check(); err != nil {
 			return nil, err
 		}
 		return p.marshal()
 	})
-	if err == nil && repeated {
-		p, err = unmarshalPending(result)
-	}
-	if err == nil && repeated && state.session.Record().ID == (session.ID{}) {
-		// The first request has replaced the cookie's session. If its own has ended, it stays ended.
-		if _, err = state.session.StartedBy(string(p.Identity.method)); errors.Is(err, session.ErrNotFound) {
-			err = errSignInExpired
+	if err == nil && result.repeated {
+		var done bool
+		if p, err = unmarshalPending(result.Value); err == nil {
+			_, done, err = result.sameBrowser(state, p.Identity.method, p.Identity.user.ID)
+		}
+		if p.Identity.inherited = true; done {
+			return p, nil
 		}
 	}
 	if err == nil {
 		_, err = i.startSession(r, state, p.Identity, p.Options)
 	}
 	return p, err
+}
+
+// checkLive refuses a request whose session has been ended since the middleware found it. A client can
+// make that a long time, by sending its body slowly.
+func (i *issuer) checkLive(state *requestState) error {
+	if p := state.principal.Load(); p != nil && p.fromTest {
+		return nil
+	}
+	_, err := i.sessions.Find(state, state.session.Record().ID)
+	if errors.Is(err, session.ErrNotFound) {
+		return ErrNotSignedIn
+	}
+	return err
 }
 
 // formName is what a repeat of the request is recognised by, or "" if it cannot be a double click. Programs
@@ -119,7 +135,7 @@ func (i *issuer) issue(r *http.Request, id Identity, create func(session.Login) 
 		return err
 	}
 	address := i.addresses.Of(r)
-	if id.method == MethodVouch || id.vouched { // the other methods checked a password, which made the address known
+	if id.method == MethodVouch || id.vouched { // otherwise a password or passkey has made the address known
 		if err := i.throttle.MarkKnown(r.Context(), id.user.ID, address); err != nil {
 			return err
 		}
@@ -136,6 +152,7 @@ func (i *issuer) issue(r *http.Request, id Identity, create func(session.Login) 
 	if err := i.checkFactor(r, id); err != nil {
 		return cmp.Or(i.sessions.End(r.Context(), created), err)
 	}
+	i.secondStep.warnIfSkipped(r.Context(), id.user.ID)
 	i.events.reportRequest(r, Event{Kind: EventSignIn, Method: id.method, Factor: id.factor, User: id.user, Session: created})
 	if err := i.endOldest(r, id.user); err != nil {
 		i.events.logger.ErrorContext(r.Context(), "could not apply Config.MaxSessions", "user_id", id.user.ID, "error", err)

@@ -6,21 +6,24 @@ import (
 	"crypto/cipher"
 	"crypto/sha256"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"time"
+
+	"github.com/latchkey-go/latchkey/session"
 )
 
 // A form that spends a link or a code works once. After a double click the browser throws the first
 // answer away, and would be shown that the second has failed. onceOnly does the work for one of the two
 // requests, and hands its result to the other, on any server.
 type onceOnly struct {
-	store       OneTimeStore // may be nil
-	timeout     time.Duration
-	cookieNames []string
-	logger      *slog.Logger
+	store   OneTimeStore // may be nil
+	timeout time.Duration
+	logger  *slog.Logger
 }
 
 const (
@@ -44,40 +47,77 @@ func (o *onceOnly) checkedStore() (OneTimeStore, error) {
 	return o.store, nil
 }
 
-// do calls work, unless a browser has just sent the same form with the same cookies and secret. Then it
-// returns that request's result, with repeated set. A failure is not remembered.
+// onceField is a hidden field that is random each time its form is shown. Only the browser that was shown
+// the form has it.
+const (
+	onceField     = "once"
+	minOnceLength = 20
+)
+
+// A onceResult is what the work of a form gave.
+type onceResult struct {
+	Value []byte
+	// Session is the one that the request which did the work came with, if any.
+	Session  session.ID
+	repeated bool
+}
+
+// do calls work, unless a browser has just sent the very same fields. Then it returns that request's result,
+// with repeated set. A failure is not remembered.
 //
-// The result is encrypted under a key made of the cookies and the secret, so reading the store does not reveal it.
-func (o *onceOnly) do(r *http.Request, secret string, work func() ([]byte, error)) (result []byte, repeated bool, err error) {
-	if o.store == nil || r.Header.Get("Sec-Fetch-Mode") != "navigate" { // only a browser discards an answer
-		result, err = work()
-		return result, false, err
+// The result is encrypted under a key made of the fields, so reading the store does not reveal it.
+func (o *onceOnly) do(r *http.Request, fields url.Values, work func() ([]byte, error)) (result onceResult, err error) {
+	// Only a browser discards an answer.
+	if o.store == nil || r.Header.Get("Sec-Fetch-Mode") != "navigate" || len(fields.Get(onceField)) < minOnceLength {
+		result.Value, err = work()
+		return result, err
 	}
-	key, aead, err := o.keysFor(r, secret)
+	key, aead, err := keysFor(r.URL.Path + "?" + fields.Encode())
 	if err != nil {
-		return nil, false, err
+		return result, err
 	}
-	ctx, cancel := storeContext(r.Context(), maxResultWait+o.timeout)
+	if earlier, err := o.awaitTurn(r.Context(), key); err != nil {
+		return result, fmt.Errorf("auth: one-time store failed: %w", err)
+	} else if earlier != nil {
+		if earlier, err = aead.Open(nil, nil, earlier, nil); err == nil {
+			result.repeated, err = true, json.Unmarshal(earlier, &result)
+		}
+		return result, err
+	}
+	result.Session = stateFrom(r.Context()).session.Record().ID
+	result.Value, err = work()
+	plain, marshalErr := json.Marshal(result)
+	o.finish(r.Context(), key, aead.Seal(nil, nil, plain, nil), err == nil && marshalErr == nil) //nolint:gosec // this AEAD draws its own random nonce
+	return result, err
+}
+
+// awaitTurn returns the result of an earlier request, or nil if this one is to do the work.
+func (o *onceOnly) awaitTurn(ctx context.Context, key string) ([]byte, error) {
+	ctx, cancel := storeContext(ctx, maxResultWait+o.timeout)
 	defer cancel()
 	for began := time.Now(); ; time.Sleep(resultPoll) {
 		first, err := o.store.AddOneTime(ctx, "1w:"+key, []byte{1}, time.Now().Add(resultLifetime))
-		if err != nil {
-			return nil, false, fmt.Errorf("auth: one-time store failed: %w", err)
+		if err != nil || first || time.Since(began) > maxResultWait {
+			return nil, err
 		}
-		if first || time.Since(began) > maxResultWait {
-			break
-		}
-		sealed, err := o.store.FindOneTime(ctx, "1r:"+key)
-		if err != nil || sealed != nil {
-			if err == nil {
-				result, err = aead.Open(nil, nil, sealed, nil)
-			}
-			return result, true, err
+		if sealed, err := o.store.FindOneTime(ctx, "1r:"+key); err != nil || sealed != nil {
+			return sealed, err
 		}
 	}
-	result, err = work()
-	o.finish(r.Context(), key, aead.Seal(nil, nil, result, nil), err == nil) //nolint:gosec // this AEAD draws its own random nonce
-	return result, false, err
+}
+
+// sameBrowser refuses a repeat unless it has the first request's session, or had it until the first replaced it
+// by one for userID. It returns whichever is live, and done if the request has the new one already.
+func (result onceResult) sameBrowser(state *requestState, method Method, userID string) (live session.Record, done bool, err error) {
+	own := state.session.Record()
+	if own.ID == result.Session && own.ID != (session.ID{}) {
+		return own, false, nil
+	}
+	live, err = state.session.StartedBy(string(method))
+	if errors.Is(err, session.ErrNotFound) || (err == nil && live.UserID != userID) {
+		return session.Record{}, false, ErrNotSignedIn
+	}
+	return live, err == nil && live.ID == own.ID, err
 }
 
 // finish leaves the result for a repeat, or lets the repeat try for itself.
@@ -95,14 +135,8 @@ func (o *onceOnly) finish(ctx context.Context, key string, sealed []byte, succee
 	}
 }
 
-func (o *onceOnly) keysFor(r *http.Request, secret string) (storeKey string, aead cipher.AEAD, err error) {
-	form := fmt.Appendf(nil, "%q %q", r.URL.Path, secret)
-	for _, name := range o.cookieNames {
-		for _, cookie := range r.CookiesNamed(name) {
-			form = fmt.Appendf(form, " %q", cookie.Value)
-		}
-	}
-	key := sha256.Sum256(form)
+func keysFor(form string) (storeKey string, aead cipher.AEAD, err error) {
+	key := sha256.Sum256([]byte(form))
 	name := sha256.Sum256(key[:])
 	block, err := aes.NewCipher(key[:])
 	if err == nil {

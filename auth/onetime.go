@@ -41,7 +41,7 @@ func chooseOneTime(c Config) OneTimeStore {
 	return nil
 }
 
-// maxOneTime entries take about 30 MB.
+// maxOneTime entries take about 30 MB, and at the most three times that.
 const maxOneTime = 100_000
 
 // MemoryOneTime is a [OneTimeStore] for one process. A restart forgets it, and it refuses to hold more than

@@ -58,6 +58,10 @@ type Page struct {
 	MinLength int
 	Sessions  []SessionInfo
 
+	// Once goes into a hidden field "once" of any form that spends a link or a code, or adds a factor. It is
+	// random, and lets the second request of a double click be told from a replay.
+	Once string
+
 	// The rest is zero unless opt-in packages are in use.
 
 	// Offers are links for the login page, such as to sign up.
@@ -69,9 +73,8 @@ type Page struct {
 	Confirm Confirmation
 	// Settings are the rows of the security page.
 	Settings []Setting
-	// RecoveryCodes have just been made. Once goes into a hidden field "once" of the form that asks for them.
+	// RecoveryCodes have just been made.
 	RecoveryCodes []string
-	Once          string
 
 	userID    string // whose passkeys to offer
 	translate func(key string) string

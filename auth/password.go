@@ -94,7 +94,11 @@ func (p *passwords) set(ctx context.Context, userID, password string) error {
 	if err != nil {
 		return err
 	}
-	if _, err := p.store(ctx, account, password, func(Account) bool { return true }); err != nil {
+	hash, err := p.hash(ctx, account.User, password)
+	if err != nil {
+		return err
+	}
+	if err := p.swap(ctx, account, hash, func(Account) bool { return true }); err != nil {
 		return err
 	}
 	return p.endSessions(ctx, account.User, MethodCall, func(e Event) { p.events.report(ctx, e) })
@@ -137,7 +141,13 @@ func (p *passwords) change(r *http.Request, state *requestState, current, replac
 	if replacement == current {
 		return refuse(http.StatusBadRequest, "password_unchanged")
 	}
-	hash, err := p.store(state, account, replacement, hasStampOf(account))
+	hash, err := p.hash(state, account.User, replacement)
+	if err == nil && p.issuer.secondStep.isOn() { // the new session gets this one's second factor, so this one must still count
+		err = p.issuer.checkLive(state)
+	}
+	if err == nil {
+		err = p.swap(state, account, hash, hasStampOf(account))
+	}
 	if err != nil {
 		return err
 	}
@@ -146,15 +156,6 @@ func (p *passwords) change(r *http.Request, state *requestState, current, replac
 		return fmt.Errorf("%w: %w", ErrSignInAgain, err)
 	}
 	return nil
-}
-
-// store hashes password, and swaps the hash in.
-func (p *passwords) store(ctx context.Context, account Account, password string, mayOverwrite func(Account) bool) (string, error) {
-	hash, err := p.hash(ctx, account.User, password)
-	if err != nil {
-		return "", err
-	}
-	return hash, p.swap(ctx, account, hash, mayOverwrite)
 }
 
 // swap stores hash by compare-and-swap. If someone else has replaced the account's hash meanwhile, it

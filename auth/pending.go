@@ -8,7 +8,7 @@ import (
 )
 
 // A pendingSignIn has passed its first step, and waits for a second factor. It is one of the values of
-// the browser's session, usually a guest's, so it opens nothing. See docs/formats.md.
+// a guest's session, so it opens nothing. See docs/formats.md.
 type pendingSignIn struct {
 	Identity Identity
 	Options  SignInOptions
@@ -51,8 +51,7 @@ func (s pendingSignIns) put(r *http.Request, p pendingSignIn) error {
 	if err != nil {
 		return err
 	}
-	s.values.Put(r.Context(), pendingKey, stored)
-	return s.values.RenewToken(r.Context())
+	return stateFrom(r.Context()).session.StartGuest(pendingKey, stored)
 }
 
 func (s pendingSignIns) find(r *http.Request) (pendingSignIn, error) {

@@ -3,6 +3,7 @@ package auth
 import (
 	"bytes"
 	"cmp"
+	"crypto/rand"
 	"html/template"
 	"io"
 	"log/slog"
@@ -76,7 +77,7 @@ func (p *renderer) renderView(w http.ResponseWriter, r *http.Request, status int
 	data.Action, data.Links = cmp.Or(data.Action, p.site.formAction(r)), p.site.links(r)
 	data.translate = func(key string) string { return p.text(r, key) }
 	data.Style, data.StyleURL = p.builtIn.Style(), p.builtIn.StyleURL(data.Links.Login)
-	data.Look = p.look
+	data.Look, data.Once = p.look, rand.Text()
 	data.Look.Links = convert(p.look.Links, func(l Link) Link { return Link{p.translate.Text(r, l.Text, l.Text), l.URL} })
 	if data.Title = p.text(r, title); data.Error != "" && name != page.Error {
 		data.Title = p.text(r, "error_in_title") + " " + data.Title

@@ -2,10 +2,12 @@ package auth
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"strings"
+	"sync/atomic"
 
 	"github.com/latchkey-go/latchkey/auth/internal/plug"
 	"github.com/latchkey-go/latchkey/auth/internal/throttle"
@@ -19,6 +21,8 @@ type secondStep struct {
 	accounts *accounts
 	throttle *throttle.Throttle
 	events   *reporter
+
+	warned atomic.Bool
 }
 
 // isOn reports whether the app has any factor.
@@ -40,6 +44,22 @@ func (s *secondStep) isEnrolled(ctx context.Context, userID string) (bool, error
 		}
 	}
 	return false, nil
+}
+
+// warnIfSkipped is for a server that has no factor, and shares a store with one that has. It signs people in
+// as it always did, and says once that this skips their second factors.
+func (s *secondStep) warnIfSkipped(ctx context.Context, userID string) {
+	if s.isOn() || s.store == nil || s.warned.Load() {
+		return
+	}
+	lookup, cancel := storeContext(ctx, s.accounts.timeout)
+	defer cancel()
+	var stored struct{ TOTP, Passkeys json.RawMessage } // see docs/formats.md
+	value, _ := s.store.FindFactors(lookup, userID)     // a warning is not worth a failed sign-in
+	if json.Unmarshal(value, &stored) == nil && (stored.TOTP != nil || stored.Passkeys != nil) && !s.warned.Swap(true) {
+		s.events.logger.ErrorContext(ctx, "a user with a second factor was let in without it, as this server has no second factor set up; "+
+			"call totp.New or passkey.New on every server", "user_id", userID)
+	}
 }
 
 // factorFailure does not wrap err, which might pass for a refusal, as ErrNoUser would. It must give a 503.
@@ -146,5 +166,5 @@ func (s *secondStep) reset(ctx context.Context, userID string) error {
 	if old != nil {
 		s.events.report(ctx, Event{Kind: EventFactorRemoved, Method: MethodCall, User: User{ID: userID}})
 	}
-	return s.throttle.ClearCodes(ctx, userID)
+	return nil
 }

@@ -44,6 +44,7 @@ type SignInOptions struct {
 //
 // If the account has a second factor that id has not shown, it fails with [ErrSecondFactorRequired].
 // Pass that to [Auth.Error], which leads a browser to the code page, where the sign-in is finished.
+// Any session that the caller had ends at once.
 func (a *Auth) SignIn(r *http.Request, id Identity, options SignInOptions) error {
 	state, err := a.state(r)
 	if err != nil {

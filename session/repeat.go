@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
@@ -65,12 +66,15 @@ func (s *Session) findSuccessor(form string) (selector string, r Record, err err
 	return selector, r, err
 }
 
-// createOnce stores r as a new session, unless form has just made one like it. Then it takes that one
+// createOnce stores r as a new session, unless l's form has just made one like it. Then it takes that one
 // over, under a new token.
-func (s *Session) createOnce(form string, r Record, lifetime time.Duration, values map[string]any) (string, Record, error) {
-	ctx := s.ctx.Context
+func (s *Session) createOnce(l Login, r Record, lifetime time.Duration, values map[string]any) (string, Record, error) {
+	ctx, form := s.ctx.Context, l.Form
 	create := func(token string) (string, Record, error) {
 		created, err := s.m.create(ctx, token, r, lifetime, values)
+		if err == nil && l.Inherits {
+			err = s.checkPredecessor(created.ID)
+		}
 		return token, created, err
 	}
 	if form == "" || s.presented.cookies() == "" {
@@ -85,7 +89,7 @@ func (s *Session) createOnce(form string, r Record, lifetime time.Duration, valu
 	selector, first, err := s.findSuccessor(form)
 	if errors.Is(err, ErrNotFound) {
 		token, created, createErr := create(renewToken(successorSelector(s.presented.cookies(), form, time.Now())))
-		if createErr == nil || errors.Is(createErr, context.DeadlineExceeded) {
+		if createErr == nil || errors.Is(createErr, context.DeadlineExceeded) || errors.Is(createErr, ErrNotFound) {
 			return token, created, createErr
 		}
 		selector, first, err = s.findSuccessor(form) // another server may have taken the ID just now
@@ -108,4 +112,17 @@ func (s *Session) createOnce(form string, r Record, lifetime time.Duration, valu
 		return create(newToken())
 	}
 	return token, first, err
+}
+
+// checkPredecessor ends a session that has just been created, unless the request's own is still live. In this
+// order, ending all of a user's sessions cannot miss both.
+func (s *Session) checkPredecessor(created ID) error {
+	err := ErrNotFound
+	if s.token != "" {
+		_, err = s.m.Find(s.ctx.Context, s.record.ID)
+	}
+	if err != nil {
+		return cmp.Or(s.m.delete(s.ctx.Context, created), err)
+	}
+	return nil
 }

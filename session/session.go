@@ -78,7 +78,7 @@ func (s *Session) Start(l Login) (Ticket, error) {
 	if s.record.UserID != "" && s.record.UserID != l.UserID {
 		values = nil
 	}
-	token, r, err := s.createOnce(l.Form, r, lifetime, values)
+	token, r, err := s.createOnce(l, r, lifetime, values)
 	if err != nil {
 		return Ticket{}, err
 	}

@@ -18,10 +18,10 @@ import (
 // changeWithin is how fresh the password must be, as whoever sets the address can then reset the password.
 const changeWithin = 5 * time.Minute
 
-// SetAddress replaces a user's address with no proof, and tells the old one. It is for operators, and needs
-// an [auth.EmailUpdater].
+// SetAddress replaces a user's address with no proof, or with "" removes it, and tells the old one.
+// It is for operators, and needs an [auth.EmailUpdater].
 func (f *Flows) SetAddress(ctx context.Context, userID, address string) error {
-	address, err := mailaddr.Clean(address)
+	address, err := mailaddr.CleanOrEmpty(address)
 	if err != nil {
 		return f.errAddress()
 	}
@@ -41,15 +41,19 @@ func (f *Flows) setAddress(ctx context.Context, r *http.Request, account auth.Ac
 	defer cancel()
 	if err := store.SetEmail(write, account.ID, address); err != nil {
 		// Only the reply may have been lost, and then the old address must still be told.
-		if now, _ := f.book.addressOf(ctx, account.ID); now != address {
+		if now, readErr := f.book.addressOf(ctx, account.ID); readErr != nil || now != address {
 			return err
 		}
 	}
+	f.links.addressChanged(ctx, account.ID, address)
 	f.host.Report(ctx, r, auth.Event{Kind: EventAddressChanged, Method: method, User: account.User})
 	if account.Email != "" && account.Email != address {
-		text := f.letters.textFor(ctx, r, "")
-		f.outbox.post(ctx, job{kind: KindAddressChanged, user: account.User, prepare: func(context.Context) (Message, error) {
-			return f.letters.write(text, letter{kind: KindAddressChanged, to: account.Email, user: account.User, newAddress: address})
+		text, kind := f.letters.textFor(ctx, r, ""), KindAddressChanged
+		if address == "" {
+			kind = KindAddressRemoved
+		}
+		f.outbox.post(ctx, job{kind: kind, user: account.User, prepare: func(context.Context) (Message, error) {
+			return f.letters.write(text, letter{kind: kind, to: account.Email, user: account.User, newAddress: address})
 		}})
 	}
 	return nil

@@ -37,7 +37,7 @@ type Config struct {
 	DisableNotices bool
 
 	// AllowSignUp may refuse an address, with an [auth.Refusal] that the person is shown. It is asked
-	// before the mail and again before the account is made, but not for invitations.
+	// before the mail and again before the account is made, but not for invitations or changes of address.
 	AllowSignUp func(ctx context.Context, address string) error
 	// AskUsername has people choose a username with their password. Otherwise it is their address.
 	AskUsername bool

@@ -6,8 +6,8 @@
 //	defer flows.Close()
 //	a.Mount(r) // after New, so that it adds these routes too
 //
-// A link in a mail works once, and only by the form on its page, so a mail scanner spends nothing. No
-// answer shows whether an address has an account.
+// A link in a mail works once, and only by the form on its page, so a mail scanner spends nothing. Asking
+// for one gets the same answer whether or not the address has an account.
 package email
 
 import (
@@ -84,7 +84,9 @@ func (f *Flows) setUp(c Config) (err error) {
 		return err
 	}
 	store, err := addon.NewOneTime(f.host)
-	f.links, f.outbox = links{f.host, store, f.book}, newOutbox(f.host, c.Sender)
+	lasts := f.config.Lifetimes
+	f.links = links{f.host, store, f.book, max(lasts.Reset, lasts.SignUp, lasts.ChangeAddress)}
+	f.outbox = newOutbox(f.host, c.Sender)
 	return err
 }
 

@@ -74,6 +74,7 @@ func TestTheAppHasItsSayInSignUp(t *testing.T) {
 		finish("BEN").Want(409, "user_exists")
 		finish("victim@example.com").Want(400, "username_has_sign")
 		finish("c\u200by").Want(400, "username_unfit")
+		a.Client().JSON("/signup/finish", fields{"token": token, "password": "Cy@example.com", "username": "cyril"}).Want(400, "password_has_username")
 		finish("cy").Want(503)
 		failure, open = nil, false
 		finish("cy").Want(400, "staff_only")
@@ -104,8 +105,10 @@ func TestInvitations(t *testing.T) {
 		}
 		a.Users.Delete("cy@example.com")
 		invitation.use(a.Client(), token).Want(410)
+		token = invitation.ask(a)
 		a.send = func(context.Context, email.Message) error { return errors.New("down") }
-		for _, i := range []email.Invitation{{Email: "dee@example.com"}, {Email: "dee"}, {Email: "dee@example.com", Roles: []string{"A,B"}}} {
+		defer func() { invitation.use(a.Client(), token).Want(200) }() // one that was not sent replaces nothing
+		for _, i := range []email.Invitation{{Email: "cy@example.com"}, {Email: "dee"}, {Email: "dee@example.com", Roles: []string{"A,B"}}} {
 			if a.flows.Invite(t.Context(), i) == nil {
 				t.Errorf("%v was said to be sent", i)
 			}
@@ -174,6 +177,8 @@ func TestNotices(t *testing.T) {
 		a.wantNoMail()
 		must(t, a.flows.SetAddress(t.Context(), "1", "new@example.com"))
 		a.wantMail(email.KindAddressChanged, "Ana@example.com")
+		must(t, a.flows.SetAddress(t.Context(), "1", ""))
+		a.wantMail(email.KindAddressRemoved, "new@example.com")
 
 		quiet := newApp(t, func(c *email.Config) { c.DisableNotices = true })
 		must(t, quiet.SetPassword(t.Context(), "1", newPassword))

@@ -9,6 +9,7 @@ import (
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/auth/internal/addon"
 	"github.com/latchkey-go/latchkey/auth/internal/web"
+	"github.com/latchkey-go/latchkey/internal/username"
 )
 
 // A linkPage is where a mailed link leads.
@@ -48,7 +49,7 @@ func (p linkPage) post(w http.ResponseWriter, r *http.Request, use func(openLink
 		err = p.links.checkIssued(r.Context(), l.token)
 	}
 	if err == nil {
-		result, err = p.host.Once(r, fields.Encode(), func() ([]byte, error) {
+		result, err = p.host.Once(r, fields, func() ([]byte, error) {
 			opened, err := p.open(r, l.token)
 			if err != nil {
 				return nil, err
@@ -81,15 +82,17 @@ func (p linkPage) show(w http.ResponseWriter, r *http.Request, l openLink, data 
 }
 
 // hashPassword vets and hashes the password in a field. A refusal names that field.
-func (f *Flows) hashPassword(r *http.Request, user auth.User, fields url.Values, field string) (string, error) {
+func (f *Flows) hashPassword(r *http.Request, account auth.Account, fields url.Values, field string) (string, error) {
 	password := fields.Get(field)
 	switch {
 	case web.HasJSONBody(r) && strings.Contains(password, "\uFFFD"): // which encoding/json puts in place of bytes that are not UTF-8
 		return "", f.host.Refuse(http.StatusBadRequest, "invalid_json", 0)
 	case fields.Has("confirm_password") && fields.Get("confirm_password") != password:
 		return "", addon.RefuseField(f.host, "confirm_password", "confirm_password_invalid", 0)
+	case username.Key(password) == username.Key(account.Email): // the policy is told only the username
+		return "", addon.RefuseField(f.host, field, "password_has_username", 0)
 	}
-	hash, err := f.auth.HashPassword(r.Context(), user, password)
+	hash, err := f.auth.HashPassword(r.Context(), account.User, password)
 	if refusal, ok := errors.AsType[auth.Refusal](err); ok && refusal.Field == "" && refusal.Status <= http.StatusBadRequest {
 		refusal.Field = field
 		return "", refusal

@@ -54,5 +54,8 @@ func (f *Flows) sendNow(ctx context.Context, l link, user auth.User, language st
 	if err != nil {
 		return err
 	}
-	return f.outbox.send(ctx, m)
+	if err := f.outbox.send(ctx, m); err != nil || l.Purpose != KindInvitation {
+		return err
+	}
+	return f.links.makeLatest(ctx, what) // only now, so that one which could not be sent replaces nothing
 }

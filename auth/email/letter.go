@@ -84,7 +84,9 @@ func (l letters) write(text mailText, what letter) (Message, error) {
 	if what.path != "" {
 		body.URL = l.baseURL + what.path
 	}
+	var expires time.Time
 	if what.token != "" {
+		expires = time.Now().Add(what.lifetime)
 		body.URL, body.Lasts = body.URL+"?token="+what.token, text.lasts(what.lifetime)
 	}
 	var html strings.Builder
@@ -92,7 +94,7 @@ func (l letters) write(text mailText, what letter) (Message, error) {
 	paragraphs := slices.DeleteFunc([]string{body.Intro, body.URL, body.Lasts, body.Outro}, func(s string) bool { return s == "" })
 	return Message{
 		To: what.to, Subject: body.Subject, Text: strings.Join(paragraphs, "\n\n") + "\n", HTML: html.String(),
-		Kind: what.kind, URL: body.URL, User: what.user, Language: body.Lang,
+		Kind: what.kind, URL: body.URL, User: what.user, Language: body.Lang, expires: expires,
 	}, err
 }
 

@@ -2,6 +2,7 @@ package email
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -32,6 +33,19 @@ type link struct {
 	// UserID and Binding are set for an account that exists.
 	UserID  []byte `json:"user_id,omitempty"`
 	Binding []byte `json:"binding,omitempty"`
+	// Era is the eraEntry of its subject when it was issued, if there was one.
+	Era []byte `json:"era,omitempty"`
+}
+
+// maxNextBytes keeps what a stranger can store small. A longer next is dropped.
+const maxNextBytes = 512
+
+// subject is the account that a link is for, or else its address.
+func (l link) subject() string {
+	if l.UserID != nil {
+		return "user " + string(l.UserID)
+	}
+	return "address " + username.Key(l.Address)
 }
 
 // The kinds of entry in the one-time store.
@@ -39,6 +53,9 @@ const (
 	linkEntry = "l"
 	// An invitationEntry is under an address, and holds the digest of the one invitation to it that counts.
 	invitationEntry = "i"
+	// An eraEntry is under a link's subject. It is random, and is replaced to kill that subject's links for
+	// good: a change of address, or a new account, could otherwise be undone and bring them back.
+	eraEntry = "e"
 )
 
 // links issues, checks and spends links.
@@ -46,6 +63,8 @@ type links struct {
 	host  addon.Host
 	store addon.OneTime
 	book  addressBook
+	// longest is the lifetime of the longest-lived link that an eraEntry has to kill.
+	longest time.Duration
 }
 
 func (s links) errInvalid() error { return s.host.Refuse(http.StatusGone, "link_invalid", 0) }
@@ -63,25 +82,43 @@ func digest(s string) []byte {
 // issue stores l, and returns its token: 260 random bits, in letters and digits so that no mail program cuts it short.
 func (s links) issue(ctx context.Context, l link, lifetime time.Duration) (token string, err error) {
 	token, l.Version, l.Expires = rand.Text()+rand.Text(), linkVersion, time.Now().Add(lifetime)
-	stored, err := json.Marshal(l)
-	if err == nil {
-		_, err = s.store.Add(ctx, linkEntry, token, stored, l.Expires)
+	if l.Era, err = s.store.Find(ctx, eraEntry, l.subject()); err != nil {
+		return "", err
 	}
-	if err == nil && l.Purpose == KindInvitation {
-		err = s.makeLatest(ctx, l, token)
+	if len(l.Next) > maxNextBytes {
+		l.Next = ""
+	}
+	var stored bytes.Buffer
+	encoder := json.NewEncoder(&stored)
+	encoder.SetEscapeHTML(false)
+	if err = encoder.Encode(l); err == nil {
+		_, err = s.store.Add(ctx, linkEntry, token, stored.Bytes(), l.Expires)
 	}
 	return token, err
 }
 
-func (s links) makeLatest(ctx context.Context, invitation link, token string) error {
-	if err := s.cancelInvitation(ctx, invitation.Address); err != nil {
-		return err
-	}
-	latest, err := s.store.Add(ctx, invitationEntry, username.Key(invitation.Address), digest(token), invitation.Expires)
-	if err == nil && !bytes.Equal(latest, digest(token)) {
+// makeLatest makes an invitation work, in place of any earlier one to its address.
+func (s links) makeLatest(ctx context.Context, invitation letter) error {
+	own := digest(invitation.token)
+	latest, err := s.store.Replace(ctx, invitationEntry, username.Key(invitation.to), own, time.Now().Add(invitation.lifetime))
+	if err == nil && !bytes.Equal(latest, own) {
 		return errors.New("email: someone else has just invited that address")
 	}
 	return err
+}
+
+// addressChanged kills for good the links of an account that has been made, or has changed its address, and
+// those that would make an account for the new address. All are dead for now anyway, so a failure is only logged.
+func (s links) addressChanged(ctx context.Context, userID, address string) {
+	err := s.cancelInvitation(ctx, address)
+	for _, l := range []link{{UserID: []byte(userID)}, {Address: address}} {
+		if err == nil {
+			_, err = s.store.Replace(ctx, eraEntry, l.subject(), []byte(rand.Text()), time.Now().Add(s.longest))
+		}
+	}
+	if err != nil {
+		s.host.Logger().ErrorContext(ctx, "could not cancel the links to an address", "user_id", userID, "error", err)
+	}
 }
 
 func (s links) cancelInvitation(ctx context.Context, address string) error {
@@ -129,6 +166,9 @@ func (s links) open(ctx context.Context, token string, purposes ...Kind) (openLi
 
 // isOvertaken reports whether something that has happened since l was sent has killed it. It fills in l.account.
 func (s links) isOvertaken(ctx context.Context, l *openLink) (_ bool, err error) {
+	if era, err := s.store.Find(ctx, eraEntry, l.subject()); err != nil || (era != nil && !bytes.Equal(era, l.Era)) {
+		return true, err
+	}
 	if l.Purpose == KindReset || l.Purpose == KindConfirmAddress {
 		l.account, err = s.book.byID(ctx, string(l.UserID))
 		return l.account.ID == "" || l.account.Disabled || !bytes.Equal(s.binding(l.account), l.Binding), err
@@ -152,10 +192,20 @@ func (s links) spend(ctx context.Context, l openLink, use func() error) error {
 	case !first:
 		return s.errInvalid()
 	}
-	if err = use(); err != nil {
-		if undoErr := s.store.Unspend(ctx, l.token); undoErr != nil {
-			s.host.Logger().ErrorContext(ctx, "a link stays spent although its form failed", "error", undoErr)
+	used := false
+	defer func() { // also if the app's code panics
+		if used {
+			return
 		}
+		if err := s.store.Unspend(ctx, l.token); err != nil {
+			s.host.Logger().ErrorContext(ctx, "a link stays spent although its form failed", "error", err)
+		}
+	}()
+	// The caller may have waited long for a hash since l was opened.
+	if dead, err := s.isOvertaken(ctx, &l); err != nil || dead {
+		return cmp.Or(err, s.errInvalid())
 	}
+	err = use()
+	used = err == nil
 	return err
 }

@@ -161,13 +161,75 @@ func TestTokensAreStoredHashedAndAnOutageSpendsNothing(t *testing.T) {
 		reset.use(a.Client(), token).Want(503)
 		store.down = false
 		before := store.seen.Len()
-		a.Client().Form("/reset-password", fields{"token": "never issued"}, header{"Sec-Fetch-Mode", "navigate"}).Want(410)
+		a.Client().Form("/reset-password", fields{"token": "never issued", "once": token}, header{"Sec-Fetch-Mode", "navigate"}).Want(410)
 		if store.seen.Len() != before {
 			t.Error("a made-up token stored something")
 		}
-		a.Client().Form("/reset-password", fields{"token": token, "new_password": newPassword}, header{"Sec-Fetch-Mode", "navigate"}).Want(303)
+		a.Client().Form("/reset-password", fields{"token": token, "new_password": newPassword, "once": token}, header{"Sec-Fetch-Mode", "navigate"}).Want(303)
 		if seen := store.seen.String(); before == 0 || strings.Contains(seen, token) || strings.Contains(seen, newPassword) {
 			t.Errorf("the store was given %q", seen)
 		}
+	})
+}
+
+func TestADeadLinkStaysDead(t *testing.T) {
+	forEachFlow(t, func(_ *testing.T, a *app, f flow) {
+		token := f.ask(a)
+		for _, address := range []string{"other@example.com", "Ana@example.com"} {
+			must(a.TB, a.flows.SetAddress(a.TB.Context(), "1", address))
+		}
+		f.use(a.Client(), token).Want(410)
+		a.mail()
+		f.use(a.Client(), f.ask(a)).Want(f.success)
+	}, reset, changeAddress)
+	forEachFlow(t, func(_ *testing.T, a *app, f flow) {
+		spare := f.ask(a)
+		signUp.use(a.Client(), signUp.ask(a)).Want(200)
+		a.Users.Delete("cy@example.com")
+		f.use(a.Client(), spare).Want(410)
+		f.use(a.Client(), f.ask(a)).Want(200)
+	}, signUp, invitation)
+}
+
+// meanwhile is a policy that accepts every password, after doing something else.
+type meanwhile func()
+
+func (m meanwhile) CheckPassword(context.Context, auth.User, string) error {
+	m()
+	return nil
+}
+
+func TestALinkThatDiesWhileThePasswordIsHashedDoesNotWork(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var a *app
+		a = newApp(t, nil, func(c *auth.Config) {
+			c.Policy = meanwhile(func() { must(t, a.Users.SetEmail(t.Context(), "1", "other@example.com")) })
+		})
+		reset.use(a.Client(), reset.ask(a)).Want(410)
+		testapp.Login(a.Client(), "ana").Want(200)
+	})
+}
+
+// lossyStore applies each write, and loses its reply.
+type lossyStore struct {
+	auth.MemoryOneTime
+	lossy bool
+}
+
+func (s *lossyStore) AddOneTime(ctx context.Context, key string, value []byte, expires time.Time) (bool, error) {
+	added, err := s.MemoryOneTime.AddOneTime(ctx, key, value, expires)
+	if s.lossy {
+		return false, errors.New("connection reset")
+	}
+	return added, err
+}
+
+func TestALostReplyDoesNotBurnALink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		store := new(lossyStore)
+		a := newApp(t, nil, func(c *auth.Config) { c.OneTime = store })
+		token := reset.ask(a)
+		store.lossy = true
+		reset.use(a.Client(), token).Want(204)
 	})
 }

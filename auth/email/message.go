@@ -8,6 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/latchkey-go/latchkey/auth"
 )
@@ -42,6 +43,8 @@ type Message struct {
 	User auth.User
 	// Language is the text of the key "lang", such as "en".
 	Language string
+
+	expires time.Time // of the link, if it has a token
 }
 
 // Format implements [fmt.Formatter], without the link.
@@ -64,6 +67,7 @@ const (
 	KindReset           Kind = "reset"
 	KindConfirmAddress  Kind = "confirm_address" // to the new address
 	KindAddressChanged  Kind = "address_changed" // to the old one
+	KindAddressRemoved  Kind = "address_removed"
 	KindPasswordChanged Kind = "password_changed"
 	KindFactorAdded     Kind = "factor_added"
 	KindFactorRemoved   Kind = "factor_removed"

@@ -84,16 +84,24 @@ func (o *outbox) start(j job) error {
 	o.jobs++
 	o.done.Go(func() {
 		err := o.run(&j)
+		defer o.finish(err)
 		if err != nil {
 			o.reportFailure(o.ctx, j, err)
 		}
-		o.mu.Lock()
-		defer o.mu.Unlock()
-		if o.jobs--; err != nil && o.closed {
-			o.lostAtStop++
-		}
 	})
 	return nil
+}
+
+// finish is deferred, to contain a panic in the app's OnEvent. The event has been logged by then.
+func (o *outbox) finish(err error) {
+	if recover() != nil {
+		o.host.Logger().ErrorContext(o.ctx, "auth.Config.OnEvent panicked on a mail's event, whose context has no request")
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.jobs--; err != nil && o.closed {
+		o.lostAtStop++
+	}
 }
 
 // run uses the outbox's context and not the request's, whose values a router may have reused by now.
@@ -103,7 +111,7 @@ func (o *outbox) run(j *job) error {
 	for try := 0; ; try++ {
 		last := try == len(retryDelays) || o.isClosing()
 		err := o.try(j, &m)
-		if err == nil || last || errors.Is(err, ErrRejected) {
+		if err == nil || last || errors.Is(err, ErrRejected) || (!m.expires.IsZero() && time.Until(m.expires) <= retryDelays[try]) {
 			return err
 		}
 		o.host.Logger().WarnContext(o.ctx, "a mail could not be sent, and will be tried again", "kind", string(j.kind), "error", err)

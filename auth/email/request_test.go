@@ -212,3 +212,44 @@ func TestTheQueueIsBoundedAndCloseDrainsIt(t *testing.T) {
 		}
 	})
 }
+
+func TestAPanicInTheAppsHookDoesNotEndTheProcess(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newApp(t, nil, func(c *auth.Config) { c.OnEvent = func(context.Context, auth.Event) { panic("no request here") } })
+		a.Client().JSON("/forgot-password", fields{"email": "nobody@example.com"}).Want(202)
+		if a.wantNoMail(); a.Logged("no request here") == 0 {
+			t.Error("the panic was not logged")
+		}
+	})
+}
+
+func TestAnExpiredLinkIsNotSent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newApp(t, func(c *email.Config) { c.Lifetimes.Reset = 10 * time.Minute })
+		back := time.Now().Add(11 * time.Minute)
+		a.send = func(context.Context, email.Message) error {
+			if time.Now().Before(back) {
+				return errors.New("down")
+			}
+			return nil
+		}
+		a.Client().JSON("/forgot-password", fields{"email": "ana@example.com"})
+		time.Sleep(time.Hour)
+		if a.wantNoMail(); len(a.Events(email.EventMailFailed)) != 1 {
+			t.Error("no event")
+		}
+	})
+}
+
+func TestWhatAStrangerStoresIsSmall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for _, n := range []int{500, 2000} {
+			store := new(spyStore)
+			a := newApp(t, nil, func(c *auth.Config) { c.OneTime = store })
+			a.Client().JSON("/signup", fields{"email": "cy@example.com", "next": "/?" + strings.Repeat("&", n)})
+			if a.wantMail(email.KindSignUp, "cy@example.com"); store.seen.Len() > 1024 {
+				t.Errorf("%d bytes were stored", store.seen.Len())
+			}
+		}
+	})
+}

@@ -50,17 +50,28 @@ func (f *Flows) prepareReset(ctx context.Context, address, next string) (letter,
 		return letter{}, err
 	}
 	if account.Email == "" || account.Disabled {
-		reason := auth.ReasonUnknownUser
-		if account.Disabled {
-			reason = auth.ReasonDisabled
-		}
-		f.host.Report(ctx, nil, auth.Event{Kind: auth.EventFailure, Method: MethodReset, Reason: reason, User: account.User})
-		return letter{}, nil
+		return letter{}, f.reportNoReset(ctx, address)
 	}
 	if allowed, err := f.mayMail(ctx, MethodReset, account.Email, account.User); !allowed {
 		return letter{}, err
 	}
 	return f.letterWith(ctx, f.resetLink(account, next), account.User)
+}
+
+// reportNoReset tells the operator why someone will wait for a link in vain.
+func (f *Flows) reportNoReset(ctx context.Context, address string) error {
+	holder, err := f.book.holder(ctx, address)
+	if err != nil {
+		return err
+	}
+	e := auth.Event{Kind: auth.EventFailure, Method: MethodReset, Reason: auth.ReasonUnknownUser, User: holder.User}
+	if holder.Disabled {
+		e.Reason = auth.ReasonDisabled
+	} else if holder.ID != "" {
+		e.Reason = "no_email" // the address is only its username
+	}
+	f.host.Report(ctx, nil, e)
+	return nil
 }
 
 func (f *Flows) resetPage() linkPage {
@@ -73,7 +84,7 @@ func (f *Flows) getReset(w http.ResponseWriter, r *http.Request) { f.resetPage()
 // factor cannot be skipped.
 func (f *Flows) postReset(w http.ResponseWriter, r *http.Request) {
 	next, ok := f.resetPage().post(w, r, func(l openLink, fields url.Values) ([]byte, error) {
-		hash, err := f.hashPassword(r, l.account.User, fields, "new_password")
+		hash, err := f.hashPassword(r, l.account, fields, "new_password")
 		if err != nil {
 			return nil, err
 		}

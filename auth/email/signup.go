@@ -119,7 +119,7 @@ func (f *Flows) createAccount(r *http.Request, l openLink, fields url.Values) (_
 			return newAccount{}, err
 		}
 	}
-	if account.PasswordHash, err = f.hashPassword(r, account.User, fields, "password"); err != nil {
+	if account.PasswordHash, err = f.hashPassword(r, account, fields, "password"); err != nil {
 		return newAccount{}, err
 	}
 	others := maps.Clone(fields)
@@ -134,6 +134,7 @@ func (f *Flows) createAccount(r *http.Request, l openLink, fields url.Values) (_
 	if err != nil {
 		return newAccount{}, err
 	}
+	f.links.addressChanged(ctx, user.ID, l.Address)
 	f.host.Report(ctx, r, auth.Event{Kind: EventSignedUp, Method: method, User: user})
 	return newAccount{[]byte(user.ID), account.PasswordHash, method, l.Next}, nil
 }

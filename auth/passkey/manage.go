@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -96,7 +97,7 @@ func (p *Passkeys) postManage(w http.ResponseWriter, r *http.Request) {
 		done, err = "renamed", p.rename(r, fields.Get("rename"), fields.Get("name"))
 	default:
 		var codes []string
-		if codes, err = p.add(r, fields.Get("credential"), fields.Get("name")); err == nil {
+		if codes, err = p.add(r, fields); err == nil {
 			p.vault.ShowCodes(w, r, codes, cmp.Or(next, own+"?added"))
 			return
 		}
@@ -145,14 +146,15 @@ func (p *Passkeys) checkRoom(record vault.Record) error {
 	return nil
 }
 
-func (p *Passkeys) add(r *http.Request, credential, name string) (recoveryCodes []string, err error) {
-	if name, err = p.cleanName(r, name); err != nil {
+func (p *Passkeys) add(r *http.Request, fields url.Values) (recoveryCodes []string, err error) {
+	name, err := p.cleanName(r, fields.Get("name"))
+	if err != nil {
 		return nil, err
 	}
 	var key vault.Passkey
-	return p.vault.Add(r, factorName, credential, func(_ auth.User, record *vault.Record) (_ bool, err error) {
+	return p.vault.Add(r, factorName, fields, func(_ auth.User, record *vault.Record) (_ bool, err error) {
 		if key.ID == nil { // this runs again after a conflict, and the challenge works once
-			if key, err = p.checkNew(r.Context(), record.Handle, credential); err != nil {
+			if key, err = p.checkNew(r.Context(), record.Handle, fields.Get("credential")); err != nil {
 				return false, err
 			}
 		}

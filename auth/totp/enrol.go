@@ -5,32 +5,30 @@ import (
 	"errors"
 	"html/template"
 	"net/http"
-	"strconv"
+	"net/url"
 	"strings"
-	"time"
 
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/auth/internal/addon"
 	"github.com/latchkey-go/latchkey/auth/internal/plug"
 	"github.com/latchkey-go/latchkey/auth/internal/vault"
 	"github.com/latchkey-go/latchkey/auth/internal/web"
+	"github.com/latchkey-go/latchkey/session"
 )
 
-// Until a code confirms it, a new secret is only a value of the session that asked for it: when it was made, a
-// space, and the encrypted secret. So no other session can see it, a second tab shows the same one, and an app
-// that is set up already keeps working.
-const (
-	setupKey      = "__latchkey.totp"
-	setupLifetime = time.Hour
-)
+// Until a code confirms it, a new secret is only a value of the session that asked for it: that session's ID, a
+// space, and the encrypted secret. So a second tab shows the same one, and an app that is set up already keeps
+// working. A session that follows this one gets a new secret, in case this one's token was stolen.
+const setupKey = "__latchkey.totp"
+
+func setupPrefix(r *http.Request) string { return session.From(r.Context()).Record().ID.String() + " " }
 
 // secretInSetup returns the session's encrypted secret, or "".
 func (t *Authenticator) secretInSetup(r *http.Request) string {
-	made, encrypted, _ := strings.Cut(t.auth.SCS().GetString(r.Context(), setupKey), " ")
-	if seconds, err := strconv.ParseInt(made, 10, 64); err != nil || time.Since(time.Unix(seconds, 0)) > setupLifetime {
-		return ""
+	if encrypted, own := strings.CutPrefix(t.auth.SCS().GetString(r.Context(), setupKey), setupPrefix(r)); own {
+		return encrypted
 	}
-	return encrypted
+	return ""
 }
 
 type (
@@ -85,7 +83,7 @@ func (t *Authenticator) startSetup(r *http.Request) (setupBody, error) {
 		if encrypted, err = t.newSecret(user.ID); err != nil {
 			return setupBody{}, err
 		}
-		t.auth.SCS().Put(r.Context(), setupKey, strconv.FormatInt(time.Now().Unix(), 10)+" "+encrypted)
+		t.auth.SCS().Put(r.Context(), setupKey, setupPrefix(r)+encrypted)
 	}
 	return t.reveal(user, encrypted)
 }
@@ -129,7 +127,7 @@ func (t *Authenticator) postEnable(w http.ResponseWriter, r *http.Request) {
 	next := web.Next(r, fields)
 	var codes []string
 	if err == nil {
-		codes, err = t.enable(r, asDigits(fields.Get("code")))
+		codes, err = t.enable(r, fields)
 	}
 	if err != nil {
 		t.showSetup(w, r, next, err)
@@ -138,9 +136,9 @@ func (t *Authenticator) postEnable(w http.ResponseWriter, r *http.Request) {
 	t.vault.ShowCodes(w, r, codes, cmp.Or(next, t.host.Links(r).Security))
 }
 
-func (t *Authenticator) enable(r *http.Request, code string) (recoveryCodes []string, err error) {
-	encrypted := t.secretInSetup(r)
-	recoveryCodes, err = t.vault.Add(r, factorName, code, func(user auth.User, record *vault.Record) (bool, error) {
+func (t *Authenticator) enable(r *http.Request, fields url.Values) (recoveryCodes []string, err error) {
+	encrypted, code := t.secretInSetup(r), asDigits(fields.Get("code"))
+	recoveryCodes, err = t.vault.Add(r, factorName, fields, func(user auth.User, record *vault.Record) (bool, error) {
 		if encrypted == "" || (record.TOTP != nil && record.TOTP.Secret == encrypted) {
 			return false, t.host.Refuse(http.StatusConflict, "totp_setup_expired", 0)
 		}

@@ -106,11 +106,14 @@ func (t *Authenticator) Enrolled(ctx context.Context, userID string) (bool, erro
 // Reencrypt moves a user's secret to the first of [Config.Keys], if it is under another. Accepting a code
 // does so too. Call it for every user before you remove an old key.
 func (t *Authenticator) Reencrypt(ctx context.Context, userID string) error {
-	_, err := t.vault.Spend(ctx, userID, func(record *vault.Record) error {
+	err := t.vault.Update(ctx, userID, func(record *vault.Record) error {
 		if record.TOTP == nil {
-			return vault.ErrWrongCode // which stores nothing
+			return errNoApp
 		}
 		return t.reencrypt(userID, record.TOTP)
 	})
+	if errors.Is(err, errNoApp) {
+		return nil
+	}
 	return err
 }

@@ -241,10 +241,14 @@ func TestChangingFactorsNeedsRecentProofAtFullStrength(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := newApp(t)
 		c := a.SignedIn("ana")
+		seenByAThief := c.JSON("/two-factor/setup", fields{}).Field("secret")
 		time.Sleep(11 * time.Minute)
 		c.JSON("/two-factor/setup", fields{}).Want(403, `"confirmation_required"`)
 		c.JSON("/confirm-password", fields{"password": password}).Want(204)
 		phone, old := testfactor.EnrolApp(t, c)
+		if string(phone) == seenByAThief {
+			t.Error("a secret outlived the session that it was shown to")
+		}
 
 		refused := func() {
 			t.Helper()

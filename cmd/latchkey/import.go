@@ -35,6 +35,7 @@ latchkey users import --db app.db .htpasswd`,
 		flags.BoolVar(&job.options.Replace, "replace", false, "overwrite accounts of the same name, ending their sessions")
 		flags.BoolVar(&job.allowUnreadable, "allow-unreadable", false, "import empty and unreadable hashes as they are")
 		flags.BoolVar(&job.trustEmails, "unverified-emails", false, "import addresses that the file says were never confirmed")
+		flags.BoolVar(&job.noEmails, "no-emails", false, "import no e-mail addresses")
 		return func(args []string) (err error) {
 			if db.dsn == "" {
 				return errNoDatabase
@@ -57,10 +58,13 @@ latchkey users import --db app.db .htpasswd`,
 // An importJob reads the whole file into rows, counts the users that they make, and only then opens the database.
 type importJob struct {
 	*cli
-	options         sqlstore.ImportOptions
-	allowUnreadable bool
-	trustEmails     bool
-	known           formats
+	options               sqlstore.ImportOptions
+	allowUnreadable       bool
+	trustEmails, noEmails bool
+	known                 formats
+
+	// namesAreEmails makes a username that is an address the account's address too.
+	namesAreEmails bool
 
 	rows     *staging.Table
 	warnings []string
@@ -101,7 +105,8 @@ func (j *importJob) read(r *userfile.Reader) error {
 	if line := r.Guessed(); line != 0 {
 		j.notef("Line %d is not UTF-8, and was read as Windows-1252. If the file is in another encoding, give --encoding.", line)
 	}
-	j.warnings = r.Warnings()
+	// With --replace an account may have moved to another address since it was given its name.
+	j.warnings, j.namesAreEmails = r.Warnings(), !r.HasEmails() && !j.options.Replace
 	return j.rows.Finish()
 }
 
@@ -125,14 +130,22 @@ func (j *importJob) check(row userfile.Row) string {
 // emailOf returns the address to store. Whoever reads its mail can reset the password, so an unconfirmed
 // one is left out.
 func (j *importJob) emailOf(e staging.Entry) string {
-	if e.EmailUnverified && !j.trustEmails {
+	if j.noEmails || (e.EmailUnverified && !j.trustEmails) {
 		return ""
 	}
-	if _, domain, _ := strings.Cut(e.Username, "@"); e.Email == "" && strings.Contains(domain, ".") {
-		address, _ := mailaddr.Clean(e.Username)
-		return address
+	if j.namesAreEmails {
+		return nameAsEmail(e.Username)
 	}
 	return e.Email
+}
+
+// nameAsEmail returns a username that is an address on the internet, or "".
+func nameAsEmail(name string) string {
+	address, _ := mailaddr.Clean(name)
+	if _, domain, _ := strings.Cut(address, "@"); !strings.Contains(domain, ".") {
+		return ""
+	}
+	return address
 }
 
 func (j *importJob) count() error {
@@ -152,7 +165,7 @@ func (j *importJob) count() error {
 		}
 		if j.emailOf(e) != "" {
 			j.emails++
-		} else if e.EmailUnverified {
+		} else if e.EmailUnverified && !j.noEmails {
 			j.unverified++
 		}
 		if e.SecondFactor {
@@ -207,8 +220,8 @@ type importFeed struct {
 	position int // of current, from 1
 	// named is the position of the last bad line, so that none is named twice if the store starts again.
 	named, badLines int
-	// warned is the same for addresses.
-	warned int
+	// reported is the furthest position that the store has finished with, for the same purpose.
+	reported int
 }
 
 func (f *importFeed) accounts(yield func(auth.Account, error) bool) {
@@ -226,6 +239,7 @@ func (f *importFeed) accounts(yield func(auth.Account, error) bool) {
 }
 
 func (f *importFeed) report(i int, err error) {
+	f.reported = max(f.reported, f.position)
 	if f.show(i); errors.Is(err, sqlstore.ErrUserExists) {
 		f.name(fmt.Sprintf("an account with the name or ID of %q exists; remove the line, or give --replace", f.current.Username))
 	} else if err != nil {
@@ -234,15 +248,21 @@ func (f *importFeed) report(i int, err error) {
 }
 
 func (f *importFeed) skipEmail(_ int, why error) {
-	if f.position > f.warned {
-		reason := "is not of the form name@example.com"
-		if errors.Is(why, auth.ErrEmailTaken) {
-			reason = "is another account's address or username"
-		}
-		f.erase()
-		f.job.notef("Warning: %s: %q gets no address, as %q %s.", f.current.Place(), f.current.Username, f.job.emailOf(f.current), reason)
-		f.warned, f.job.emails = f.position, f.job.emails-1
+	if f.position <= f.reported {
+		return
 	}
+	text := fmt.Sprintf("%q gets no address, as %q ", f.current.Username, f.job.emailOf(f.current))
+	switch {
+	case errors.Is(why, sqlstore.ErrUserExists):
+		text = fmt.Sprintf("the username %q is an earlier account's address, so that account gets none", f.current.Username)
+	case errors.Is(why, auth.ErrEmailTaken):
+		text += "is another account's address or username"
+	default:
+		text += "is not of the form name@example.com"
+	}
+	f.erase()
+	f.job.notef("Warning: %s: %s.", f.current.Place(), text)
+	f.job.emails--
 }
 
 func (f *importFeed) name(problem string) {
@@ -262,8 +282,10 @@ func (j *importJob) conclude() {
 	if j.disabled > 0 {
 		j.notef("%s disabled.", plural(j.disabled, "of them is", "of them are"))
 	}
-	if j.emails > 0 {
-		j.notef("%s an e-mail address.", plural(j.emails, "of them has", "of them have"))
+	if j.emails > 0 && j.namesAreEmails {
+		j.notef("%s the username as an e-mail address, where password resets go.", plural(j.emails, "of them has", "of them have"))
+	} else if j.emails > 0 {
+		j.notef("%s an e-mail address, where password resets go.", plural(j.emails, "of them has", "of them have"))
 	}
 	if j.unverified > 0 {
 		j.notef("Warning: %s never confirmed, and left out. If the old app did not confirm addresses, give --unverified-emails.", plural(j.unverified, "address was", "addresses were"))

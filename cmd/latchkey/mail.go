@@ -6,6 +6,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"net/url"
 	"os"
 	"strings"
@@ -49,6 +50,15 @@ var mailCommands = []command{
 			})
 		},
 	},
+	{
+		name: "users adopt-emails", arguments: "--db DB [--dry-run]", summary: "Make usernames that are e-mail addresses the users' addresses too",
+		details:  "Those users can then reset their passwords by mail, so run it only if the names were checked to be theirs.\nUsers who have an address are left alone.",
+		examples: "latchkey users adopt-emails --db app.db --dry-run",
+		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
+			db, dryRun := databaseFlag(flags), flags.Bool("dry-run", false, "count, and change nothing")
+			return func([]string) error { return db.with(c.ctx, func() error { return c.adoptEmails(db, *dryRun) }) }
+		},
+	},
 }
 
 const noticeDetails = "With a mail server, by --smtp or LATCHKEY_SMTP, and --from and --base-url, the user is told."
@@ -57,6 +67,8 @@ const noticeDetails = "With a mail server, by --smtp or LATCHKEY_SMTP, and --fro
 type mailer struct {
 	server, from, appName string
 	config                email.Config
+	// silent drops all mail, and so needs none of the flags.
+	silent bool
 }
 
 func mailFlags(flags *flag.FlagSet) *mailer {
@@ -79,7 +91,9 @@ func (c *cli) withMail(db *database, m *mailer, use func(*auth.Auth, *email.Flow
 	config.Create = func(ctx context.Context, a auth.Account, _ url.Values) (auth.User, error) {
 		return db.users.Create(ctx, a)
 	}
-	if m.serverURL() != "" {
+	if m.silent {
+		config.Sender, config.BaseURL = email.Print(io.Discard), "http://localhost"
+	} else if m.serverURL() != "" {
 		if config.Sender, err = smtp.New(m.serverURL(), m.from); err != nil {
 			return usageErrorf("%s", flagNames.Replace(err.Error()))
 		}
@@ -108,9 +122,7 @@ func (c *cli) withNotices(db *database, m *mailer, use func(*auth.Auth) error) e
 }
 
 func (c *cli) invite(db *database, m *mailer, invitation email.Invitation, cancel bool) error {
-	if cancel {
-		m.config.BaseURL, m.from = cmp.Or(m.config.BaseURL, "http://localhost"), cmp.Or(m.from, "nobody@localhost") // nothing is sent
-	}
+	m.silent = cancel
 	return c.withMail(db, m, func(_ *auth.Auth, flows *email.Flows) (err error) {
 		if cancel {
 			if err = flows.CancelInvitation(c.ctx, invitation.Email); err == nil {
@@ -133,10 +145,9 @@ func (c *cli) setEmail(db *database, m *mailer, account auth.Account, address st
 	switch {
 	case none && address != "":
 		return usageErrorf("give an address or --none, not both")
-	case address != "" && m.serverURL() != "":
-		err = c.withMail(db, m, func(_ *auth.Auth, flows *email.Flows) error { return flows.SetAddress(c.ctx, account.ID, address) })
 	case address != "" || none:
-		err = asMessage(db.users.SetEmail(c.ctx, account.ID, address))
+		m.silent = m.serverURL() == ""
+		err = c.withMail(db, m, func(_ *auth.Auth, flows *email.Flows) error { return flows.SetAddress(c.ctx, account.ID, address) })
 	}
 	if err == nil {
 		account, err = db.users.UserByID(c.ctx, account.ID)
@@ -145,4 +156,27 @@ func (c *cli) setEmail(db *database, m *mailer, account auth.Account, address st
 		fmt.Fprintf(c.stdout, "%s has %s.\n", account.Username, cmp.Or(account.Email, "no address"))
 	}
 	return err
+}
+
+func (c *cli) adoptEmails(db *database, dryRun bool) error {
+	var n int
+	for account, err := range db.users.All(c.ctx) {
+		address := nameAsEmail(account.Username)
+		if err == nil && (address == "" || account.Email != "") {
+			continue
+		}
+		if err == nil && !dryRun {
+			err = db.users.SetEmail(c.ctx, account.ID, address)
+		}
+		if err != nil {
+			return fmt.Errorf("after %s: %w", plural(n, "user", "users"), err)
+		}
+		n++
+	}
+	if dryRun {
+		fmt.Fprintf(c.stdout, "Dry run: %s would get an address.\n", plural(n, "user", "users"))
+	} else {
+		fmt.Fprintf(c.stdout, "Gave %s an address.\n", plural(n, "user", "users"))
+	}
+	return nil
 }

@@ -80,6 +80,7 @@ func TestPasskeysInABrowser(t *testing.T) {
 	// By autofill: the virtual authenticator picks the passkey as soon as the login page offers it.
 	setPresent(false)
 	signOut(b)
+	b.Arrive(b.Open("/"), "/", "Anyone")
 	setPresent(true)
 	b.Arrive(b.Open("/login?next=/vault"), "/vault", "signed in as demo")
 
@@ -87,8 +88,11 @@ func TestPasskeysInABrowser(t *testing.T) {
 	setPresent(false)
 	signOut(b)
 	b.Await(`performance.getEntriesByName(location.origin + "/login/passkey/options").length`)
+	b.Do(testbrowser.Script(`const get = navigator.credentials.get.bind(navigator.credentials)
+		navigator.credentials.get = options => { sessionStorage.asked = options.mediation || "modal"; return get(options) }`))
 	setPresent(true)
 	b.Arrive(click("#passkey"), "/", "signed in as demo")
+	b.Await(`sessionStorage.asked == "modal"`)
 
 	// As the second step, and to confirm.
 	setPresent(false)

@@ -3,7 +3,10 @@ package e2e
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -65,6 +68,13 @@ func newFullApp(t *testing.T, options ...func(*auth.Config)) fullApp {
 	}
 	handle("/sms", func(_ http.ResponseWriter, r *http.Request) error {
 		return a.ChangeFactor(r, auth.EventFactorAdded, "sms", func() error { a.own.enrolled.Store(true); return nil })
+	})
+	handle("/cart", func(w http.ResponseWriter, r *http.Request) error {
+		if r.FormValue("add") != "" {
+			a.SCS().Put(r.Context(), "cart", "tea")
+		}
+		_, err := io.WriteString(w, a.SCS().GetString(r.Context(), "cart"))
+		return err
 	})
 	handle("/call/{identify}/{issue}", a.serveCalls)
 	a.Serve()
@@ -297,7 +307,7 @@ func TestThePendingState(t *testing.T) {
 func TestTheGuardLeadsToEnrolmentAndBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := newFullApp(t)
-		c := a.SignedIn("ana")
+		c, unconfirmed := a.SignedIn("ana"), a.SignedIn("ana")
 		c.Get("/strong", testserver.Navigate).WantRedirect("/security?next=%2Fstrong&enrol")
 		c.Get("/security?next=%2Fstrong&enrol").Want(200, "Set up a second factor", `href="/two-factor?next=%2Fstrong"`, `href="/passkeys?next=%2Fstrong"`, "Text message")
 		lookups := a.own.lookups.Load()
@@ -306,8 +316,8 @@ func TestTheGuardLeadsToEnrolmentAndBack(t *testing.T) {
 		}
 		a.own.enrolled.Store(true) // behind this session's back
 		c.Get("/strong", testserver.Navigate).WantRedirect("/confirm-password?next=%2Fstrong&need=both")
-		c.JSON("/confirm-password", fields{"password": password}).Want(401, "second_factor_required")
-		c.Get("/strong").Want(403)
+		unconfirmed.JSON("/confirm-password", fields{"password": password}).Want(401, "second_factor_required")
+		unconfirmed.Get("/me").Want(401)
 		c.JSON("/confirm-password", fields{"code": "texted"}).Want(204)
 		c.Get("/strong").Want(200)
 		c.Get("/change-email", testserver.Navigate).WantRedirect("/confirm-password?next=%2Fchange-email&need=password")
@@ -357,6 +367,9 @@ func TestChangesOfFactorsAreMailedAndAnOperatorCanResetThem(t *testing.T) {
 		if m := a.nextMail(email.KindFactorAdded); m.To != "Ana@example.com" {
 			t.Error(m)
 		}
+		for i := range 10 {
+			a.Client().JSON("/login", fields{"username": "ana", "password": fmt.Sprint("guess", i)})
+		}
 		must(t, a.ResetFactors(t.Context(), "1"))
 		a.nextMail(email.KindFactorRemoved)
 		c.Get("/me").Want(401)
@@ -378,4 +391,103 @@ func TestAServerWithoutOnePackageStillAsksForItsFactor(t *testing.T) {
 
 	must(t, shared.SwapFactors(t.Context(), auth.FactorSwap{UserID: "2", Handle: "h", New: []byte(`{"v":2}`)}))
 	testapp.Login(a.Client(), "ben").Want(503)
+}
+
+// asBrowser marks a form as one that may have been double-clicked.
+var asBrowser = testserver.Header{"Sec-Fetch-Mode", "navigate"}
+
+const nonce = "THEFORMSOWNRANDOMVALUE2345"
+
+func TestARepeatedFormGivesNothingToAnotherSession(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newFullApp(t)
+		stale := a.SignedIn("ana")
+		time.Sleep(15 * time.Minute)
+		_, bens := testfactor.EnrolApp(t, a.SignedIn("ben"))
+		token := a.Client().JSON("/token", fields{"username": "ben", "password": password, "code": bens[0]}).Field("access_token")
+		stale.Form("/two-factor/recovery-codes", fields{"once": nonce}, asBrowser, testserver.Bearer(token)).Want(200)
+		stale.Form("/two-factor/recovery-codes", fields{"once": nonce}, asBrowser).Want(303)
+		stale.Get("/recent").Want(403)
+
+		owner := a.SignedIn("ana")
+		phone, recovery := testfactor.EnrolApp(t, owner)
+		copied := a.Client().SetCookie(owner.Cookie())
+		owner.Form("/confirm-password", fields{"password": password, "code": phone.Code(1), "once": nonce}, asBrowser).WantRedirect("/")
+		copied.Form("/confirm-password", fields{"code": phone.Code(1), "once": nonce}, asBrowser).WantRedirect("/login")
+		owner.Get("/me").Want(200)
+
+		// Nor does the whole form help a browser that did not send it, or one whose session has ended.
+		first, other, form := a.Client(), a.Client(), fields{"code": recovery[0], "once": nonce}
+		testapp.Login(first, "ana").Want(401)
+		testapp.Login(other, "ana").Want(401)
+		before := a.Client().SetCookie(first.Cookie())
+		first.Form("/login/code", form, asBrowser).WantRedirect("/")
+		must(t, a.EndUserSessions(t.Context(), "1"))
+		for _, c := range []*testserver.Client{other, before} {
+			c.Form("/login/code", form, asBrowser)
+			c.Get("/me").Want(401)
+		}
+	})
+}
+
+// heldBody stops a request half-way, after the middleware has found its session.
+type heldBody struct {
+	io.Reader
+	meanwhile func()
+}
+
+func (b *heldBody) Read(p []byte) (int, error) {
+	if b.meanwhile != nil {
+		b.meanwhile()
+		b.meanwhile = nil
+	}
+	return b.Reader.Read(p)
+}
+
+func TestARequestInFlightDoesNotKeepTheFactorOfASessionThatHasEnded(t *testing.T) {
+	for name, request := range map[string][2]string{
+		"password":       {"/confirm-password", `{"password":"` + password + `"}`},
+		"code":           {"/confirm-password", `{"code":"texted"}`},
+		"new password":   {"/change-password", `{"current_password":"` + password + `","new_password":"` + newPassword + `"}`},
+		"recovery codes": {"/two-factor/recovery-codes", `{}`},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a := newFullApp(t)
+			c := a.SignedIn("ana")
+			testfactor.EnrolApp(t, c)
+			a.own.enrolled.Store(true)
+			r := httptest.NewRequest("POST", request[0], &heldBody{strings.NewReader(request[1]), func() { must(t, a.EndUserSessions(t.Context(), "1")) }})
+			r.Header.Set("Content-Type", "application/json")
+			r.Header.Set("Cookie", c.Cookie())
+			w := httptest.NewRecorder()
+			a.Router.ServeHTTP(w, r)
+			if list, err := a.ListSessions(t.Context(), "1"); w.Code != 401 || len(list) > 0 || err != nil {
+				t.Errorf("status %d, and the sessions %v, %v", w.Code, list, err)
+			}
+		})
+	}
+}
+
+func TestADoubleClickOnSignInKeepsThePendingStateAndTheGuestsValues(t *testing.T) {
+	a := newFullApp(t)
+	_, recovery := testfactor.EnrolApp(t, a.SignedIn("ana"))
+	guest := a.Client()
+	guest.Get("/cart?add=tea")
+	discarded := a.Client().SetCookie(guest.Cookie())
+	discarded.Form("/login", anaCredentials, asBrowser).WantRedirect("/login/code")
+	guest.Form("/login", anaCredentials, asBrowser).WantRedirect("/login/code")
+	guest.JSON("/login/code", fields{"code": recovery[0]}).Want(200)
+	guest.Get("/cart").Want(200, "tea")
+}
+
+func TestAServerWithoutAnyFactorSaysSo(t *testing.T) {
+	shared := new(auth.MemoryFactors)
+	withStore := func(c *auth.Config) { c.Factors = shared }
+	testfactor.EnrolApp(t, newFullApp(t, withStore).SignedIn("ana"))
+	a := testapp.New(t, withStore).Serve()
+	for i, name := range []string{"ben", "ana", "ana"} {
+		if a.SignedIn(name); a.Logged("has no second factor set up") != min(i, 1) {
+			t.Errorf("after %s signed in, the warning is not there once", name)
+		}
+	}
 }

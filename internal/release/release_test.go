@@ -147,3 +147,15 @@ func TestNoImportRegistersARoute(t *testing.T) {
 		}
 	}
 }
+
+func TestEachOptInPackageLinksOnlyItsOwnLibraries(t *testing.T) {
+	owners := map[string]string{"wneessen/go-mail": "./auth/email/smtp", "pquerna/otp": "./auth/totp", "boombuler/barcode": "./auth/totp", "go-webauthn/": "./auth/passkey"}
+	for _, pkg := range []string{"./store/sqlstore", "./store/redisstore", "./store/storetest", "./auth/email", "./auth/email/smtp", "./auth/totp", "./auth/passkey"} {
+		linked := goCommand(t, "list", "-deps", pkg)
+		for library, owner := range owners {
+			if strings.Contains(linked, library) != (pkg == owner) {
+				t.Errorf("%s belongs in %s alone; see %s", library, owner, pkg)
+			}
+		}
+	}
+}

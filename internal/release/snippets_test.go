@@ -25,6 +25,8 @@ var packages = map[string]string{
 	"scs": "github.com/alexedwards/scs/v2", "auth": module + "/auth", "pwned": module + "/auth/pwned", "session": module + "/session",
 	"passwordenc": module + "/passwordenc", "foreign": module + "/passwordenc/foreign", "wellknown": module + "/wellknown",
 	"keyring": module + "/passwordenc/keyring", "pepper": module + "/passwordenc/pepper", "rewrite": module + "/store/rewrite",
+	"email": module + "/auth/email", "smtp": module + "/auth/email/smtp", "totp": module + "/auth/totp", "passkey": module + "/auth/passkey",
+	"url": "net/url", "strings": "strings",
 	"sqlstore": module + "/store/sqlstore", "redisstore": module + "/store/redisstore", "storetest": module + "/store/storetest",
 }
 

@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -20,7 +21,8 @@ type ImportOptions struct {
 	// Report, if set, is told of each account by its index: nil, or why it is refused.
 	Report func(index int, err error)
 	// SkipEmail, if set, is told of each address that is malformed or another account's, and the account is
-	// stored without it. Otherwise such an account is refused.
+	// stored without it. It is given [ErrUserExists] for an account whose name is the address of an earlier one of
+	// this import, which then loses that address. Without SkipEmail, all of these are refused.
 	SkipEmail func(index int, why error)
 }
 
@@ -117,6 +119,9 @@ func (t *attempt) add(ctx context.Context, i int, a auth.Account) (refusal, err 
 		return refusal, nil
 	}
 	replaced, err := t.store(ctx, row)
+	if err == nil && !replaced {
+		err = t.freeName(ctx, i, row)
+	}
 	if errors.Is(err, ErrUserExists) {
 		return err, nil
 	} else if err != nil || address == "" {
@@ -139,6 +144,20 @@ func (t *attempt) add(ctx context.Context, i int, a auth.Account) (refusal, err 
 		return nil, err
 	}
 	return refusal, err
+}
+
+// freeName sees that a new account's name is no other's address. One from this import can give its address up.
+func (t *attempt) freeName(ctx context.Context, i int, u newUser) error {
+	err := t.checkNameIsFree(ctx, u.key, u.ID)
+	if !errors.Is(err, ErrUserExists) || t.options.SkipEmail == nil {
+		return err
+	}
+	n, deleteErr := t.exec(ctx, "DELETE FROM latchkey_emails WHERE email_key = $1 AND EXISTS (SELECT 1 FROM latchkey_users u WHERE u.id = user_id AND u.stamp LIKE $2)", u.key, t.mark+"%")
+	if deleteErr != nil || n == 0 {
+		return cmp.Or(deleteErr, err)
+	}
+	t.options.SkipEmail(i, err)
+	return nil
 }
 
 // store adds u, or with Replace overwrites all but the ID of an account of that name from before the import.

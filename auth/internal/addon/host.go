@@ -68,9 +68,9 @@ type Host interface {
 	// SignedIn answers as the login handler does after a success.
 	SignedIn(w http.ResponseWriter, r *http.Request, next string)
 
-	// Once calls do, unless a browser has just sent the same form with the same secret, as after a double
-	// click. Then it returns that request's result. Either secret or the request's cookies must be too random to guess.
-	Once(r *http.Request, secret string, do func() ([]byte, error)) ([]byte, error)
+	// Once calls do, unless a browser has just sent the very same fields, as after a double click. Then it
+	// returns that request's result. The form must have auth.Page's Once.
+	Once(r *http.Request, fields url.Values, do func() ([]byte, error)) ([]byte, error)
 	// CheckRecent returns the signed-in user, if they have met need within maxAge.
 	CheckRecent(r *http.Request, maxAge time.Duration, need plug.Need) (auth.User, error)
 	// IsSessionOf reports whether the request's session still holds for an account that has just been read.
@@ -89,5 +89,5 @@ type Host interface {
 	// nobody has the passkey. verify is called once throttling allows, and returns a plug.Rejection to refuse.
 	ServePasskeySignIn(w http.ResponseWriter, r *http.Request, find func(url.Values) (userID string, verify func() error, err error))
 	// AddFactorOnce is Auth.ChangeFactor for adding one, from a form that may be double-clicked. See Once.
-	AddFactorOnce(r *http.Request, name, secret string, apply func() ([]byte, error)) ([]byte, error)
+	AddFactorOnce(r *http.Request, name string, fields url.Values, apply func() ([]byte, error)) ([]byte, error)
 }

@@ -74,7 +74,21 @@ func (o OneTime) Spend(ctx context.Context, secret string, expires time.Time) (b
 	// The mark is random, so that it is recognised if a client sent it twice after losing the reply.
 	mark := rand.Text()
 	stored, err := o.Add(ctx, spentKind, secret, []byte(mark), expires.Add(clockSlack))
-	return err == nil && string(stored) == mark, err
+	if err != nil { // only the reply may have been lost
+		stored, _ = o.Find(ctx, spentKind, secret)
+	}
+	if string(stored) == mark {
+		return true, nil
+	}
+	return false, err
+}
+
+// Replace stores value in place of any entry. For a moment there is none.
+func (o OneTime) Replace(ctx context.Context, kind, secret string, value []byte, expires time.Time) (stored []byte, err error) {
+	if err := o.Delete(ctx, kind, secret); err != nil {
+		return nil, err
+	}
+	return o.Add(ctx, kind, secret, value, expires)
 }
 
 // IsSpent reports whether Spend has been called for a secret.

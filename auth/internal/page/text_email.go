@@ -75,6 +75,10 @@ var emailText = map[string]string{
 	"mail_address_changed_intro":   "The address of your account at {app} was changed to {address}. No more mail about the account will come here.",
 	"mail_address_changed_outro":   "If that was not you, contact the site’s administrator at once.",
 
+	"mail_address_removed_subject": "Your e-mail address at {app} was removed",
+	"mail_address_removed_intro":   "This address was removed from your account at {app}. No more mail about the account will come here.",
+	"mail_address_removed_outro":   "If you did not ask for that, contact the site’s administrator at once.",
+
 	"mail_password_changed_subject": "Your password at {app} was changed",
 	"mail_password_changed_intro":   "The password of your account at {app} was changed, and the account was signed out everywhere else.",
 	"mail_password_changed_outro":   "If that was not you, reset your password, or contact the site’s administrator at once.",

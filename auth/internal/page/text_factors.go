@@ -4,18 +4,19 @@ package page
 //
 //nolint:gosec // labels, not credentials
 var factorText = map[string]string{
-	"code_title":           "One more step",
-	"code_intro":           "Enter the code from your authenticator app, or one of your recovery codes.",
-	"code_label":           "Authenticator or recovery code",
-	"confirm_factor_title": "Confirm that it is you",
-	"confirm_either_intro": "Enter your password or a code to continue.",
-	"confirm_both_intro":   "Enter your password and a code to continue.",
+	"code_title":            "One more step",
+	"code_intro":            "Enter the code from your authenticator app, or one of your recovery codes.",
+	"code_or_passkey_intro": "Use your passkey, or enter a recovery code. If you have an authenticator app, its code works too.",
+	"code_label":            "Authenticator or recovery code",
+	"confirm_factor_title":  "Confirm that it is you",
+	"confirm_either_intro":  "Enter your password or a code to continue.",
+	"confirm_both_intro":    "Enter your password and a code to continue.",
 
 	"second_factor_required":       "This account needs a second step. Send a code from its authenticator, or a recovery code.",
 	"wrong_code":                   "That code is not right, or has been used. Try the next one.",
 	"code_invalid":                 "Enter a code.",
 	"basic_refused":                "This account has a second factor, so it cannot use Basic. Get a Bearer token with your password and a code.",
-	"factor_confirmation_required": "Confirm your password and a second factor to continue.",
+	"factor_confirmation_required": "Confirm your password and a second factor to continue. With a Bearer token, get a new one.",
 	"enrolment_required":           "Set up a second factor to continue.",
 
 	"totp_title":         "Authenticator app",

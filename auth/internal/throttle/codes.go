@@ -2,6 +2,7 @@ package throttle
 
 import (
 	"context"
+	"strings"
 	"time"
 )
 
@@ -21,6 +22,12 @@ func wrongCodes(owner string, add int) Op {
 
 func codeGate(owner string, add int, delay time.Duration) Op {
 	return Op{Key: key("g", owner, ""), Add: add, Window: delay}
+}
+
+// isCodeKey reports whether a key is one of those two. Only someone with an account's password can make one, so
+// they need no bound of their own, and the memory store never shares them with other keys.
+func isCodeKey(key string) bool {
+	return strings.HasPrefix(key, "1c:") || strings.HasPrefix(key, "1g:")
 }
 
 // CountCode records a guess at an owner's code as wrong, before it is checked, or returns a [LimitError] and

@@ -91,7 +91,7 @@ func (m *memoryStore) apply(op Op, now int64) tally {
 		return mark
 	}
 	t, isExact := m.exact[key]
-	if !isExact {
+	if !isExact && !isCodeKey(op.Key) {
 		buckets := m.overflow[op.Window]
 		if buckets == nil && op.Add > 0 && len(m.exact) >= m.capacity {
 			buckets = new([overflowBuckets]tally)

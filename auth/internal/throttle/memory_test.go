@@ -1,6 +1,7 @@
 package throttle
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 	"testing/synctest"
@@ -40,4 +41,17 @@ func TestFloodingDoesNotClearACounter(t *testing.T) {
 			t.Errorf("after expiry: count %d, %d held", n, len(m.exact))
 		}
 	})
+}
+
+func TestCodesAreCountedExactlyWhenMemoryIsFull(t *testing.T) {
+	store := newMemoryStore(1)
+	throttle := New(Config{Store: store, Timeout: time.Second})
+	if _, err := store.Count(t.Context(), []Op{{Key: "filler", Add: 1, Window: time.Hour}}); err != nil {
+		t.Fatal(err)
+	}
+	for i := range 10 {
+		if err := errors.Join(throttle.CountCode(t.Context(), "ana"), throttle.ClearCodes(t.Context(), "ana")); err != nil {
+			t.Fatalf("right code %d: %v", i, err)
+		}
+	}
 }

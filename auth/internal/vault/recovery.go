@@ -1,7 +1,6 @@
 package vault
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -124,7 +123,7 @@ func (v *Vault) getRecovery(w http.ResponseWriter, r *http.Request) {
 		web.WriteJSON(w, http.StatusOK, leftBody{len(record.Recovery)})
 		return
 	}
-	data := auth.Page{Once: rand.Text()}
+	var data auth.Page
 	if err == nil {
 		data.Notice = page.FillNumber(v.host.Text(r, "recovery_status"), len(record.Recovery))
 	}
@@ -132,9 +131,8 @@ func (v *Vault) getRecovery(w http.ResponseWriter, r *http.Request) {
 }
 
 func (v *Vault) postRecovery(w http.ResponseWriter, r *http.Request) {
-	// The form's random value tells a double click from a second wish for new codes.
-	fields, _ := v.host.ReadFields(w, r)
-	codes, err := v.Add(r, recoveryName, cmp.Or(fields.Get("once"), rand.Text()), func(_ auth.User, record *Record) (bool, error) {
+	fields, _ := v.host.ReadFields(w, r) // it needs none
+	codes, err := v.Add(r, recoveryName, fields, func(_ auth.User, record *Record) (bool, error) {
 		if !record.IsEnrolled() {
 			return false, v.errNotEnrolled()
 		}

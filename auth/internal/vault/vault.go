@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/latchkey-go/latchkey/auth"
@@ -156,10 +157,10 @@ func (v *Vault) CheckProof(r *http.Request, record Record) error {
 }
 
 // Add adds a factor for the signed-in user, with all that auth does around that. change returns whether to make
-// new recovery codes, which a user who has none gets anyway. secret is as for addon.Host.Once.
-func (v *Vault) Add(r *http.Request, name, secret string, change func(auth.User, *Record) (renew bool, err error)) (codes []string, err error) {
+// new recovery codes, which a user who has none gets anyway. fields are as for addon.Host.Once.
+func (v *Vault) Add(r *http.Request, name string, fields url.Values, change func(auth.User, *Record) (renew bool, err error)) (codes []string, err error) {
 	user, _ := auth.UserFrom(r.Context())
-	result, err := v.host.AddFactorOnce(r, name, secret, func() ([]byte, error) {
+	result, err := v.host.AddFactorOnce(r, name, fields, func() ([]byte, error) {
 		err := v.Update(r.Context(), user.ID, func(record *Record) error {
 			if err := v.CheckProof(r, *record); err != nil {
 				return err

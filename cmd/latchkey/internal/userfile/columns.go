@@ -38,6 +38,7 @@ func columnKey(name string) string {
 type columns struct {
 	names, keys                                    []string
 	username, password, roles, id, email, verified int
+	ignoresEmail                                   bool
 	states                                         []stateColumn
 	factors                                        []int
 	flagRoles                                      []flagRole
@@ -55,7 +56,7 @@ func mapColumns(names []string, o Options) (*columns, error) {
 	for _, name := range names {
 		key := columnKey(name)
 		if slices.ContainsFunc(o.IgnoreColumns, func(ignored string) bool { return columnKey(ignored) == key }) {
-			key = ""
+			key, c.ignoresEmail = "", c.ignoresEmail || slices.Contains(emailNames, key)
 		}
 		c.keys = append(c.keys, key)
 	}
@@ -148,6 +149,10 @@ func (c *columns) use(column int) string {
 		return "hash"
 	case c.username:
 		return "username"
+	case c.email:
+		return "address"
+	case c.verified:
+		return "its confirmation"
 	}
 	for _, s := range c.states {
 		if s.column == column {
@@ -162,7 +167,7 @@ func (c *columns) use(column int) string {
 
 // reads reports whether a column bears on the account in any way.
 func (c *columns) reads(column int) bool {
-	return c.use(column) != "" || column == c.email || column == c.verified || slices.Contains(c.factors, column) ||
+	return c.use(column) != "" || slices.Contains(c.factors, column) ||
 		slices.ContainsFunc(c.states, func(s stateColumn) bool { return s.column == column })
 }
 
@@ -173,10 +178,12 @@ const maxListed = 200
 type columnSummary struct {
 	used, ignored []string
 	// missing are the columns that options name and that no record has had.
-	missing []string
+	missing  []string
+	hasEmail bool
 }
 
 func (s *columnSummary) add(c *columns) {
+	s.hasEmail = s.hasEmail || c.email >= 0 || c.ignoresEmail
 	for i, name := range c.names {
 		s.missing = slices.DeleteFunc(s.missing, func(chosen string) bool { return columnKey(chosen) == columnKey(name) })
 		list, text := &s.ignored, fmt.Sprintf("%q", name)

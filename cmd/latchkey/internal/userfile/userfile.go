@@ -134,6 +134,9 @@ func (r *Reader) HasUsernames() bool {
 // Columns says which columns or keys have been read so far, and which ignored.
 func (r *Reader) Columns() string { return r.summary.String() }
 
+// HasEmails reports whether any record so far has had a column for addresses, even one that is ignored.
+func (r *Reader) HasEmails() bool { return r.summary.hasEmail }
+
 // Warnings returns sentences about what the rows so far do not carry over.
 func (r *Reader) Warnings() []string { return r.warnings }
 
