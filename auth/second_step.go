@@ -136,7 +136,7 @@ func (s *secondStep) checkCode(r *http.Request, method Method, user User, code s
 // checkedStore returns the store, or says how to get one.
 func (s *secondStep) checkedStore() (FactorStore, error) {
 	if s.store == nil {
-		return nil, errors.New("Config.Users is not an auth.FactorStore; set auth.Config.Factors, to the Factors of a sqlstore.Store, say") //nolint:staticcheck // a Go name
+		return nil, errors.New("Config.Users is not an auth.FactorStore; set auth.Config.Factors, to the Factors of a sqlstore.Store, say")
 	}
 	ctx, cancel := storeContext(context.Background(), s.accounts.timeout)
 	defer cancel()

@@ -127,7 +127,7 @@ func TestUsingOneLinkKillsTheOthers(t *testing.T) {
 func TestLinksUseOnlyTheBaseURL(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a := newApp(t, nil, func(c *auth.Config) { c.Prefix = "/shop" })
-		a.Server.URL = "http://evil.test"
+		a.URL = "http://evil.test"
 		a.Client().JSON("/forgot-password", fields{"email": "ana@example.com"}, header{"X-Forwarded-Host", "evil.test"}, header{"Forwarded", "host=evil.test"}).Want(202)
 		m := a.wantMail(email.KindReset, "Ana@example.com")
 		if !strings.HasPrefix(m.URL, "https://acme.example/shop/reset-password?token=") || strings.Contains(m.Text+m.HTML, "evil") ||

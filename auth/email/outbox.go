@@ -56,7 +56,7 @@ type outbox struct {
 
 func newOutbox(host addon.Host, sender Sender) *outbox {
 	o := &outbox{host: host, sender: sender, sending: make(chan struct{}, maxSending), closing: make(chan struct{})}
-	o.ctx, o.abort = context.WithCancel(context.Background()) //nolint:gosec // close calls it
+	o.ctx, o.abort = context.WithCancel(context.Background())
 	return o
 }
 

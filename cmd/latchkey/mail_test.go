@@ -93,7 +93,9 @@ func TestOperatorsChangesAreMailed(t *testing.T) {
 	run("email", "ana", "new@example.com").want(exitOK, "ana has new@example.com")
 	told("ana@example.com", "was changed")
 	server.Refuse(550, "full")
-	run("passwd", "ana").want(exitFailed).notes("could not be told", "full")
+	if r := run("passwd", "ana").notes("could not be told", "full"); r.code != exitFailed {
+		t.Errorf("exit %d", r.code)
+	}
 	run("email", "--none", "new@example.com").want(exitOK, "ana has no address")
 	told("new@example.com", "was removed")
 }

@@ -70,7 +70,7 @@ func writeOnce(path, text string) error {
 	if err != nil {
 		return err
 	}
-	defer os.Remove(draft.Name())
+	defer os.Remove(draft.Name()) //nolint:errcheck // a leftover does no harm
 	_, err = draft.WriteString(text)
 	if err = errors.Join(err, draft.Sync(), draft.Close()); err != nil {
 		return err

@@ -52,8 +52,10 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func read(t *testing.T, name string) []byte {
-	b, err := os.ReadFile(filepath.Join("testdata", "v1", name))
+func read(t *testing.T, name string) []byte { return readFrom(t, "v1", name) }
+
+func readFrom(t *testing.T, dir, name string) []byte {
+	b, err := os.ReadFile(filepath.Join("testdata", dir, name))
 	must(t, err)
 	return b
 }

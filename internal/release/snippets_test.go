@@ -40,6 +40,7 @@ var (
 	config auth.Config
 	a      *auth.Auth
 	r      chi.Router
+	flows  *email.Flows
 )`
 
 // A compiler type-checks snippets against the packages as they are built now.

@@ -82,7 +82,7 @@ func (a *App) Routes() http.Handler {
 	show := func(w http.ResponseWriter, r *http.Request) {
 		user, _ := auth.UserFrom(r.Context())
 		w.Header().Set("Content-Type", "text/plain")
-		_, _ = fmt.Fprint(w, "user=", user.Username, user.Roles) //nolint:gosec // plain text
+		_, _ = fmt.Fprint(w, "user=", user.Username, user.Roles)
 	}
 	a.Router.Get("/", show)
 	a.Router.With(a.Require).Get("/me", show)

@@ -82,7 +82,7 @@ func tlsConfig(u *url.URL) (*tls.Config, error) {
 	if !query.Has("ca") {
 		return config, nil
 	}
-	pem, err := os.ReadFile(query.Get("ca"))
+	pem, err := os.ReadFile(query.Get("ca")) //nolint:gosec // the operator names the file
 	if err != nil {
 		return nil, fmt.Errorf("smtp: ca: %w", err)
 	}

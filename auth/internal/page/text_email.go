@@ -2,8 +2,6 @@ package page
 
 // emailText is the text of package email. Each mail has a subject, an intro, an outro and, if it has a
 // link, a button. In those, {app} is the app's name and {address} the address that the mail is about.
-//
-//nolint:gosec // labels, not credentials
 var emailText = map[string]string{
 	"username_or_email_label": "Username or e-mail address",
 	"email_label":             "E-mail address",
