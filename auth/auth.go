@@ -106,7 +106,7 @@ func New(c Config) (*Auth, error) {
 	a.secondStep = &secondStep{
 		addOns: &a.site.addOns, store: chooseFactors(c), origins: a.origins, accounts: a.accounts, throttle: guesses, events: events,
 	}
-	a.onceOnly = &onceOnly{store: chooseOneTime(c), timeout: a.sessions.StoreTimeout(), logger: c.Logger}
+	a.onceOnly = &onceOnly{store: chooseOneTime(c), timeout: a.sessions.StoreTimeout(), cookieName: a.sessions.SCS().Cookie.Name, logger: c.Logger}
 	a.issuer = &issuer{
 		origins: a.origins, sessions: a.sessions, addresses: addresses, throttle: guesses, devices: devices, events: events,
 		secondStep: a.secondStep, pending: pendingSignIns{a.sessions.SCS()}, maxSessions: c.MaxSessions,

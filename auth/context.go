@@ -60,13 +60,6 @@ func (s *requestState) user() (User, error) {
 	return User{}, ErrNotSignedIn
 }
 
-// isSessionOf reports whether the request's session still holds for account, which has been read since the
-// middleware looked.
-func (s *requestState) isSessionOf(account Account) bool {
-	p, record := s.principal.Load(), s.session.Record()
-	return p != nil && p.user.ID == account.ID && !account.Disabled && (p.fromTest || account.hasStamp(record.Stamp))
-}
-
 var errNoMiddleware = errors.New("auth: the request did not pass through this Auth's Middleware; add r.Use(a.Middleware) before the routes")
 
 // state is stateFrom for a request that the app hands in, which may have missed a's Middleware.

@@ -29,10 +29,7 @@ func (c factorChange) run(r *http.Request, state *requestState, e Event, apply f
 		return err
 	}
 	old := state.session.Record()
-	if !state.isSessionOf(account) { // the password has changed since this request began
-		return ErrNotSignedIn
-	}
-	if err := c.issuer.checkLive(state); err != nil {
+	if err := c.issuer.checkLive(state, account); err != nil {
 		return err
 	}
 	if err := apply(); err != nil {
@@ -65,7 +62,7 @@ func (c factorChange) renewSession(r *http.Request, state *requestState, account
 		return nil
 	}
 	id := identityOf(account, MethodEnrol)
-	id.proof, id.inherited = proofFull, true
+	id.proof, id.inherits = proofFull, old.ID
 	_, err := c.issuer.startSession(r, state, id, SignInOptions{Remember: old.Remember})
 	return err
 }
@@ -97,7 +94,7 @@ func (c factorChange) runOnce(r *http.Request, once *onceOnly, e Event, fields u
 	if err := json.Unmarshal(result.Value, &added); err != nil {
 		return nil, err
 	}
-	live, done, err := result.sameBrowser(state, MethodEnrol, string(added.UserID))
+	live, done, err := once.sameBrowser(r, result, MethodEnrol, string(added.UserID))
 	if err != nil {
 		return nil, err
 	}

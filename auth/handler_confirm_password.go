@@ -124,7 +124,9 @@ func (h confirmPasswordHandler) check(r *http.Request, state *requestState, fiel
 			id.proof = proofFull
 		}
 	}
-	id.inherited = id.proof.hasFactor()
+	if id.proof.hasFactor() {
+		id.inherits = record.ID
+	}
 	confirmed.Identity = id
 	return confirmed, nil
 }
@@ -140,7 +142,7 @@ func (h confirmPasswordHandler) checkAccount(r *http.Request, state *requestStat
 	}
 	// A code alone must not carry a session past a change of password.
 	account, err := h.accounts.byID(r.Context(), userID)
-	if err == nil && !state.isSessionOf(account) {
+	if err == nil && !account.hasStamp(state.session.Record().Stamp) {
 		err = ErrNotSignedIn
 	}
 	return account, err

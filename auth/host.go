@@ -130,8 +130,8 @@ func (h *host) CheckRecent(r *http.Request, maxAge time.Duration, need plug.Need
 	return user, err
 }
 
-func (h *host) IsSessionOf(r *http.Request, account Account) bool {
-	return stateFrom(r.Context()).isSessionOf(account)
+func (h *host) CheckSession(r *http.Request, account Account) error {
+	return h.a.issuer.checkLive(stateFrom(r.Context()), account)
 }
 
 func (h *host) HasFullProof(r *http.Request) bool {

@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"time"
 	"unicode/utf8"
+
+	"github.com/latchkey-go/latchkey/session"
 )
 
 // identityLifetime leaves time for a second step, such as typing a code.
@@ -25,8 +27,8 @@ type Identity struct {
 	factor string // the name of the one that was given
 	// vouched is set if no password was checked, although the method is not MethodVouch.
 	vouched bool
-	// inherited is set if proof rests on the request's session, which must then still be live.
-	inherited bool
+	// inherits is the session that proof rests on, if any, which must then still be live.
+	inherits session.ID
 }
 
 func identityOf(account Account, method Method) Identity {

@@ -34,7 +34,7 @@ func (i *issuer) startSession(r *http.Request, state *requestState, id Identity,
 		}
 	}
 	err = i.issue(r, id, func(login session.Login) (session.ID, error) {
-		login.Remember, login.Form, login.Inherits = options.Remember, formName(r, id.method), id.inherited
+		login.Remember, login.Form, login.Inherits = options.Remember, formName(r, id.method), id.inherits
 		if id.method != MethodBasic {
 			if login.Cookie, err = i.devices.renew(r, i.throttle, id); err != nil {
 				return session.ID{}, err
@@ -75,11 +75,12 @@ func (i *issuer) signInOnce(r *http.Request, once *onceOnly, fields url.Values, 
 		return p.marshal()
 	})
 	if err == nil && result.repeated {
+		var live session.Record
 		var done bool
 		if p, err = unmarshalPending(result.Value); err == nil {
-			_, done, err = result.sameBrowser(state, p.Identity.method, p.Identity.user.ID)
+			live, done, err = once.sameBrowser(r, result, p.Identity.method, p.Identity.user.ID)
 		}
-		if p.Identity.inherited = true; done {
+		if p.Identity.inherits = live.ID; done {
 			return p, nil
 		}
 	}
@@ -89,14 +90,18 @@ func (i *issuer) signInOnce(r *http.Request, once *onceOnly, fields url.Values, 
 	return p, err
 }
 
-// checkLive refuses a request whose session has been ended since the middleware found it. A client can
-// make that a long time, by sending its body slowly.
-func (i *issuer) checkLive(state *requestState) error {
-	if p := state.principal.Load(); p != nil && p.fromTest {
+// checkLive refuses a request whose session has been ended since the middleware found it, or does not hold
+// for account, which has been read since. A client can make that a long time, by sending its body slowly.
+func (i *issuer) checkLive(state *requestState, account Account) error {
+	p, own := state.principal.Load(), state.session.Record()
+	switch {
+	case p != nil && p.fromTest:
 		return nil
+	case own.UserID != account.ID || account.Disabled || !account.hasStamp(own.Stamp):
+		return ErrNotSignedIn
 	}
-	_, err := i.sessions.Find(state, state.session.Record().ID)
-	if errors.Is(err, session.ErrNotFound) {
+	stored, err := i.sessions.Find(state, own.ID)
+	if errors.Is(err, session.ErrNotFound) || (err == nil && stored.TokenHash != own.TokenHash) {
 		return ErrNotSignedIn
 	}
 	return err

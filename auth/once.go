@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"bytes"
 	"context"
 	"crypto/aes"
 	"crypto/cipher"
@@ -21,9 +22,10 @@ import (
 // answer away, and would be shown that the second has failed. onceOnly does the work for one of the two
 // requests, and hands its result to the other, on any server.
 type onceOnly struct {
-	store   OneTimeStore // may be nil
-	timeout time.Duration
-	logger  *slog.Logger
+	store      OneTimeStore // may be nil
+	timeout    time.Duration
+	cookieName string
+	logger     *slog.Logger
 }
 
 const (
@@ -57,8 +59,9 @@ const (
 // A onceResult is what the work of a form gave.
 type onceResult struct {
 	Value []byte
-	// Session is the one that the request which did the work came with, if any.
+	// Session and Cookies, a digest, are those that the request which did the work came with.
 	Session  session.ID
+	Cookies  []byte
 	repeated bool
 }
 
@@ -84,7 +87,7 @@ func (o *onceOnly) do(r *http.Request, fields url.Values, work func() ([]byte, e
 		}
 		return result, err
 	}
-	result.Session = stateFrom(r.Context()).session.Record().ID
+	result.Session, result.Cookies = stateFrom(r.Context()).session.Record().ID, o.cookiesOf(r)
 	result.Value, err = work()
 	plain, marshalErr := json.Marshal(result)
 	o.finish(r.Context(), key, aead.Seal(nil, nil, plain, nil), err == nil && marshalErr == nil) //nolint:gosec // this AEAD draws its own random nonce
@@ -108,16 +111,25 @@ func (o *onceOnly) awaitTurn(ctx context.Context, key string) ([]byte, error) {
 
 // sameBrowser refuses a repeat unless it has the first request's session, or had it until the first replaced it
 // by one for userID. It returns whichever is live, and done if the request has the new one already.
-func (result onceResult) sameBrowser(state *requestState, method Method, userID string) (live session.Record, done bool, err error) {
+func (o *onceOnly) sameBrowser(r *http.Request, result onceResult, method Method, userID string) (live session.Record, done bool, err error) {
+	state := stateFrom(r.Context())
 	own := state.session.Record()
 	if own.ID == result.Session && own.ID != (session.ID{}) {
 		return own, false, nil
 	}
 	live, err = state.session.StartedBy(string(method))
-	if errors.Is(err, session.ErrNotFound) || (err == nil && live.UserID != userID) {
+	if err != nil && !errors.Is(err, session.ErrNotFound) {
+		return session.Record{}, false, err
+	}
+	if done = live.ID == own.ID; err != nil || live.UserID != userID || (!done && !bytes.Equal(o.cookiesOf(r), result.Cookies)) {
 		return session.Record{}, false, ErrNotSignedIn
 	}
-	return live, err == nil && live.ID == own.ID, err
+	return live, done, nil
+}
+
+func (o *onceOnly) cookiesOf(r *http.Request) []byte {
+	sum := sha256.Sum256(fmt.Append(nil, r.CookiesNamed(o.cookieName), r.CookiesNamed(o.cookieName+"-guest")))
+	return sum[:]
 }
 
 // finish leaves the result for a repeat, or lets the repeat try for itself.

@@ -143,7 +143,7 @@ func (p *passwords) change(r *http.Request, state *requestState, current, replac
 	}
 	hash, err := p.hash(state, account.User, replacement)
 	if err == nil && p.issuer.secondStep.isOn() { // the new session gets this one's second factor, so this one must still count
-		err = p.issuer.checkLive(state)
+		err = p.issuer.checkLive(state, account)
 	}
 	if err == nil {
 		err = p.swap(state, account, hash, hasStampOf(account))

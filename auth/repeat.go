@@ -42,7 +42,9 @@ func (c repeatCheck) resolve(r *http.Request, state *requestState, method Method
 	account, err := c.verifier.reauthenticate(r, method, first.UserID, password)
 	id, current := identityOf(account, method), false
 	id.proof, current = account.sessionProof(first.Stamp)
-	id.inherited = id.proof.hasFactor()
+	if id.proof.hasFactor() {
+		id.inherits = first.ID
+	}
 	switch {
 	// The password is all that is checked here, so it repeats no form that took a code.
 	case errors.Is(err, ErrWrongPassword) || (err == nil && (!current || id.proof != id.proof.afterPassword())):

@@ -99,9 +99,9 @@ type Login struct {
 	// a form twice, and keep only the second answer. [Session.Start] then hands the second
 	// request the session that the first began, with its values, and does not begin another.
 	Form string
-	// Inherits says that the new session rests on what the request's session has proved. If that has been
-	// ended since the request began, other than by a repeat of Form, [Session.Start] returns [ErrNotFound].
-	Inherits bool
+	// Inherits, if set, is the session whose proof the new one rests on. If that has been ended by now, other
+	// than by a repeat of Form, [Session.Start] returns [ErrNotFound].
+	Inherits ID
 	// Cookie, if set, goes out after the session's own. Only its Name, Value and MaxAge are used;
 	// its other attributes are those of the session's cookie.
 	Cookie *http.Cookie

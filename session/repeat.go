@@ -72,8 +72,8 @@ func (s *Session) createOnce(l Login, r Record, lifetime time.Duration, values m
 	ctx, form := s.ctx.Context, l.Form
 	create := func(token string) (string, Record, error) {
 		created, err := s.m.create(ctx, token, r, lifetime, values)
-		if err == nil && l.Inherits {
-			err = s.checkPredecessor(created.ID)
+		if err == nil && l.Inherits != (ID{}) {
+			err = s.checkPredecessor(l.Inherits, created.ID)
 		}
 		return token, created, err
 	}
@@ -114,12 +114,13 @@ func (s *Session) createOnce(l Login, r Record, lifetime time.Duration, values m
 	return token, first, err
 }
 
-// checkPredecessor ends a session that has just been created, unless the request's own is still live. In this
-// order, ending all of a user's sessions cannot miss both.
-func (s *Session) checkPredecessor(created ID) error {
-	err := ErrNotFound
-	if s.token != "" {
-		_, err = s.m.Find(s.ctx.Context, s.record.ID)
+// checkPredecessor ends a session that has just been created, unless the one that it inherits from is still
+// live. In this order, ending all of a user's sessions cannot miss both.
+func (s *Session) checkPredecessor(predecessor, created ID) error {
+	r, err := s.m.Find(s.ctx.Context, predecessor)
+	renewed := predecessor == s.record.ID && r.TokenHash != s.record.TokenHash
+	if err == nil && (renewed || predecessor == created) { // a repeat gets the same ID again, once that is free
+		err = ErrNotFound
 	}
 	if err != nil {
 		return cmp.Or(s.m.delete(s.ctx.Context, created), err)

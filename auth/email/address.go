@@ -99,8 +99,8 @@ func (f *Flows) withAccount(w http.ResponseWriter, r *http.Request, serve func(a
 	if err == nil {
 		account, err = f.book.byID(r.Context(), user.ID)
 	}
-	if err == nil && !f.host.IsSessionOf(r, account) {
-		err = auth.ErrNotSignedIn
+	if err == nil {
+		err = f.host.CheckSession(r, account)
 	}
 	if err != nil {
 		f.render(w, r, f.pages.address, Page{}, err)
@@ -114,7 +114,10 @@ func (f *Flows) getAddress(w http.ResponseWriter, r *http.Request) {
 }
 
 func (f *Flows) postAddress(w http.ResponseWriter, r *http.Request) {
-	f.withAccount(w, r, func(account auth.Account, data Page) { f.addressRequest(account).submit(w, r, data, account.User) })
+	fields, err := f.host.ReadFields(w, r) // first, so that the session is checked when the request is whole
+	f.withAccount(w, r, func(account auth.Account, data Page) {
+		f.addressRequest(account).submit(w, r, data, account.User, fields, err)
+	})
 }
 
 func (f *Flows) confirmPage() linkPage {

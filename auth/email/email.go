@@ -85,7 +85,7 @@ func (f *Flows) setUp(c Config) (err error) {
 	}
 	store, err := addon.NewOneTime(f.host)
 	lasts := f.config.Lifetimes
-	f.links = links{f.host, store, f.book, max(lasts.Reset, lasts.SignUp, lasts.ChangeAddress)}
+	f.links = links{f.host, store, f.book, max(lasts.Reset, lasts.SignUp, lasts.Invitation, lasts.ChangeAddress)}
 	f.outbox = newOutbox(f.host, c.Sender)
 	return err
 }

@@ -97,6 +97,9 @@ func TestInvitations(t *testing.T) {
 		invitation.use(a.Client(), replaced).Want(410)
 		must(t, a.flows.CancelInvitation(t.Context(), "CY@example.com"))
 		invitation.use(a.Client(), cancelled).Want(410)
+		a.send = func(ctx context.Context, m email.Message) error { return a.flows.CancelInvitation(ctx, m.To) }
+		invitation.use(a.Client(), invitation.ask(a)).Want(410) // cancelled while it was being sent
+		a.send = nil
 		token := invitation.ask(a)
 		invitation.use(a.Client(), token).Want(200, `"roles":["ADMIN"]`)
 

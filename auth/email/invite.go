@@ -39,9 +39,9 @@ func (f *Flows) Invite(ctx context.Context, i Invitation) error {
 	return f.sendNow(ctx, link{Purpose: KindInvitation, Address: address, Roles: i.Roles}, auth.User{}, i.Language)
 }
 
-// CancelInvitation makes the invitation to an address stop working, if there is one.
+// CancelInvitation makes any invitation or sign-up link that has been sent to an address stop working.
 func (f *Flows) CancelInvitation(ctx context.Context, address string) error {
-	return f.links.cancelInvitation(ctx, address)
+	return f.links.killAll(ctx, link{Address: address})
 }
 
 // sendNow mails a link for a Go call, whose caller can be told of a failure.

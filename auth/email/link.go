@@ -63,7 +63,7 @@ type links struct {
 	host  addon.Host
 	store addon.OneTime
 	book  addressBook
-	// longest is the lifetime of the longest-lived link that an eraEntry has to kill.
+	// longest is the lifetime of the longest-lived kind of link.
 	longest time.Duration
 }
 
@@ -107,22 +107,21 @@ func (s links) makeLatest(ctx context.Context, invitation letter) error {
 	return err
 }
 
-// addressChanged kills for good the links of an account that has been made, or has changed its address, and
-// those that would make an account for the new address. All are dead for now anyway, so a failure is only logged.
-func (s links) addressChanged(ctx context.Context, userID, address string) {
-	err := s.cancelInvitation(ctx, address)
-	for _, l := range []link{{UserID: []byte(userID)}, {Address: address}} {
-		if err == nil {
-			_, err = s.store.Replace(ctx, eraEntry, l.subject(), []byte(rand.Text()), time.Now().Add(s.longest))
-		}
-	}
-	if err != nil {
-		s.host.Logger().ErrorContext(ctx, "could not cancel the links to an address", "user_id", userID, "error", err)
-	}
+// minEra is longer than links usually last, as they may have come from a program with other Lifetimes.
+const minEra = 30 * day
+
+// killAll kills for good every link that has the subject of l.
+func (s links) killAll(ctx context.Context, l link) error {
+	_, err := s.store.Replace(ctx, eraEntry, l.subject(), []byte(rand.Text()), time.Now().Add(max(s.longest, minEra)))
+	return err
 }
 
-func (s links) cancelInvitation(ctx context.Context, address string) error {
-	return s.store.Delete(ctx, invitationEntry, username.Key(address))
+// addressChanged kills the links of an account that has been made, or has changed its address, and those that
+// would make an account for the new address. The change stands by now, so a failure is only logged.
+func (s links) addressChanged(ctx context.Context, userID, address string) {
+	if err := errors.Join(s.killAll(ctx, link{UserID: []byte(userID)}), s.killAll(ctx, link{Address: address})); err != nil {
+		s.host.Logger().ErrorContext(ctx, "could not cancel the links to an address", "user_id", userID, "error", err)
+	}
 }
 
 // An openLink is a link that works, with its account if it has one.

@@ -44,12 +44,12 @@ type acceptedBody struct {
 }
 
 func (q linkRequest) post(w http.ResponseWriter, r *http.Request) {
-	q.submit(w, r, Page{}, auth.User{})
+	fields, err := q.host.ReadFields(w, r)
+	q.submit(w, r, Page{}, auth.User{}, fields, err)
 }
 
-// submit is post for user, who is zero unless the flow is for those who are signed in.
-func (q linkRequest) submit(w http.ResponseWriter, r *http.Request, data Page, user auth.User) {
-	fields, err := q.host.ReadFields(w, r)
+// submit answers a form, given what ReadFields returned. user is zero unless the flow is for those who are signed in.
+func (q linkRequest) submit(w http.ResponseWriter, r *http.Request, data Page, user auth.User, fields url.Values, err error) {
 	data.Email, data.Next = strings.ToValidUTF8(fields.Get("email"), "\uFFFD"), web.Next(r, fields)
 	if err == nil {
 		err = q.accept(r, fields.Get("email"), data.Next, user)

@@ -1,6 +1,7 @@
 package passkey
 
 import (
+	"crypto/rand"
 	"embed"
 	"html/template"
 	"io"
@@ -80,7 +81,7 @@ type form struct {
 	// Mode is "add", "login", or the "for" of a request for options.
 	Mode                                 string
 	Action, Options, Field, Button, Next string
-	Script, Origin                       string
+	Script, Origin, Once                 string
 	translate                            func(key string) string
 }
 
@@ -88,7 +89,7 @@ type form struct {
 func (f form) Text(key string) string { return f.translate(key) }
 
 func (p *Passkeys) writeForm(r *http.Request, f form) (template.HTML, error) {
-	f.Script, f.Origin = p.pathsFor(r).Manage+scriptPath, p.config.Origin
+	f.Script, f.Origin, f.Once = p.pathsFor(r).Manage+scriptPath, p.config.Origin, rand.Text()
 	f.translate = func(key string) string { return p.host.Text(r, key) }
 	var html strings.Builder
 	err := p.pages.form.Execute(&html, f)

@@ -328,7 +328,16 @@ func TestTheGuardLeadsToEnrolmentAndBack(t *testing.T) {
 // gatedSessions holds up the next session that is created.
 type gatedSessions struct {
 	*session.MemoryStore
-	gate atomic.Pointer[chan struct{}]
+	gate      atomic.Pointer[chan struct{}]
+	afterFind func(session.Record)
+}
+
+func (s *gatedSessions) Find(ctx context.Context, id session.ID) (session.Record, error) {
+	r, err := s.MemoryStore.Find(ctx, id)
+	if s.afterFind != nil {
+		s.afterFind(r)
+	}
+	return r, err
 }
 
 func (s *gatedSessions) Create(ctx context.Context, r session.Record) error {
@@ -449,6 +458,7 @@ func TestARequestInFlightDoesNotKeepTheFactorOfASessionThatHasEnded(t *testing.T
 		"password":       {"/confirm-password", `{"password":"` + password + `"}`},
 		"code":           {"/confirm-password", `{"code":"texted"}`},
 		"new password":   {"/change-password", `{"current_password":"` + password + `","new_password":"` + newPassword + `"}`},
+		"address":        {"/change-email", `{"email":"thief@example.com"}`},
 		"recovery codes": {"/two-factor/recovery-codes", `{}`},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -469,15 +479,21 @@ func TestARequestInFlightDoesNotKeepTheFactorOfASessionThatHasEnded(t *testing.T
 }
 
 func TestADoubleClickOnSignInKeepsThePendingStateAndTheGuestsValues(t *testing.T) {
-	a := newFullApp(t)
-	_, recovery := testfactor.EnrolApp(t, a.SignedIn("ana"))
-	guest := a.Client()
-	guest.Get("/cart?add=tea")
-	discarded := a.Client().SetCookie(guest.Cookie())
-	discarded.Form("/login", anaCredentials, asBrowser).WantRedirect("/login/code")
-	guest.Form("/login", anaCredentials, asBrowser).WantRedirect("/login/code")
-	guest.JSON("/login/code", fields{"code": recovery[0]}).Want(200)
-	guest.Get("/cart").Want(200, "tea")
+	synctest.Test(t, func(t *testing.T) {
+		a := newFullApp(t)
+		_, recovery := testfactor.EnrolApp(t, a.SignedIn("ana"))
+		guest := a.Client()
+		guest.Get("/cart?add=tea")
+		before, discarded := a.Client().SetCookie(guest.Cookie()), a.Client().SetCookie(guest.Cookie())
+		discarded.Form("/login", anaCredentials, asBrowser).WantRedirect("/login/code")
+		guest.Form("/login", anaCredentials, asBrowser).WantRedirect("/login/code")
+		guest.JSON("/login/code", fields{"code": recovery[0]}).Want(200)
+		guest.Get("/cart").Want(200, "tea")
+		time.Sleep(time.Minute)
+		if left := before.Get("/cart").Body; left != "" {
+			t.Errorf("the old token still reads %q", left)
+		}
+	})
 }
 
 func TestAServerWithoutAnyFactorSaysSo(t *testing.T) {
@@ -490,4 +506,38 @@ func TestAServerWithoutAnyFactorSaysSo(t *testing.T) {
 			t.Errorf("after %s signed in, the warning is not there once", name)
 		}
 	}
+}
+
+func TestAGuestsCookieDoesNotStandInForASessionThatHasEnded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		store := &gatedSessions{MemoryStore: new(session.MemoryStore)}
+		defer store.Close()
+		a := newFullApp(t, func(c *auth.Config) { c.Session.Store, c.OneTime = store, new(auth.MemoryOneTime) })
+		owner, guest := a.SignedIn("ana"), a.Client()
+		phone, recovery := testfactor.EnrolApp(t, owner)
+		guest.Get("/cart?add=tea")
+		withGuest := func() string { // an older session's cookies, just after it was confirmed by the password
+			c := a.Client()
+			testapp.Login(c, "ana")
+			c.JSON("/login/code", fields{"code": recovery[0]}).Want(200)
+			recovery = recovery[1:]
+			cookies := c.Cookie() + "; " + guest.Cookie()
+			a.Client().SetCookie(cookies).JSON("/confirm-password", fields{"password": password}).Want(204)
+			return cookies
+		}
+
+		replay, form := a.Client().SetCookie(withGuest()), fields{"password": password, "code": phone.Code(1), "once": nonce}
+		owner.Form("/confirm-password", form, asBrowser).WantRedirect("/")
+		replay.Form("/confirm-password", form, asBrowser).WantRedirect("/login")
+
+		repeat := a.Client().SetCookie(withGuest())
+		store.afterFind = func(r session.Record) {
+			if r.UserID == "1" {
+				store.afterFind = nil
+				must(t, a.EndUserSessions(t.Context(), "1"))
+			}
+		}
+		repeat.JSON("/confirm-password", fields{"password": password}).Want(401)
+		repeat.Get("/me").Want(401)
+	})
 }

@@ -17,7 +17,10 @@ import (
 //
 // A change comes with a second key, which is new each time and keeps the result for a while. If
 // go-redis sends the script again because the reply was lost, it answers from there.
-const countScript = onMaster + `
+//
+// Only a read asks onMaster. That counts as a write, after which Redis would let the script pass maxmemory.
+const countScript = `
+	if ARGV[1] ~= '1' and ARGV[2] == '0' then ` + onMaster + ` end
 	local n = KEYS[2] and tonumber(redis.call('GET', KEYS[2]))
 	if not n then
 		if ARGV[1] == '1' then redis.call('DEL', KEYS[1]) end

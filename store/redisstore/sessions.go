@@ -21,6 +21,8 @@ import (
 // go-redis sends a command again if its reply is lost, so each script is safe to repeat.
 var (
 	createScript = redis.NewScript(`
+		local token = redis.pcall('HGET', KEYS[1], 't')
+		if type(token) == 'string' and token ~= ARGV[5] then return redis.error_reply('the session exists') end
 		redis.call('HSET', KEYS[1], 'r', ARGV[1], 'd', ARGV[2], 's', ARGV[3], 'e', ARGV[4], 't', ARGV[5])
 		return redis.call('PEXPIRE', KEYS[1], ARGV[6])`)
 	indexScript = redis.NewScript(`

@@ -9,6 +9,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/internal/testdb"
 	"github.com/latchkey-go/latchkey/session"
 	"github.com/latchkey-go/latchkey/store/redisstore"
@@ -86,5 +87,25 @@ func TestUnsafeClientsAreRefused(t *testing.T) {
 	}
 	if _, err := redisstore.New(server.RedisClient(), redisstore.Config{Prefix: "a*"}); err == nil {
 		t.Error("a prefix that is a pattern was accepted")
+	}
+}
+
+func TestCreateReplacesNothingAndCountersHeedMaxMemory(t *testing.T) {
+	client := testdb.Redis(t).RedisClient()
+	store, err := redisstore.New(client, redisstore.Config{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	first := session.Record{ID: session.ID{1}, TokenHash: session.TokenHash{1}, Expires: time.Now().Add(time.Hour), Deadline: time.Now().Add(time.Hour)}
+	second := first
+	second.TokenHash[0]++
+	if err := errors.Join(store.Create(t.Context(), first), store.Create(t.Context(), first)); err != nil || store.Create(t.Context(), second) == nil {
+		t.Errorf("a repeat gave %v, or another server's session replaced the first", err)
+	}
+	if err := client.ConfigSet(t.Context(), "maxmemory", "1").Err(); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := store.Count(t.Context(), []auth.CounterOp{{Key: "k", Add: 1, Window: time.Hour}}); err == nil {
+		t.Error("a full Redis took a counter")
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -180,6 +181,11 @@ func (d *database) onTime(ctx context.Context, g *gate, op func() error) error {
 	done := make(chan error, 1)
 	go func() {
 		defer func() { <-d.abandoned }()
+		defer func() { // op may run the app's code, whose panic must not end the process from here
+			if p := recover(); p != nil {
+				done <- fmt.Errorf("sqlstore: panic: %v", p)
+			}
+		}()
 		done <- op()
 	}()
 	select {

@@ -46,6 +46,10 @@ func TestAddressesAndWhatGoesWithAnAccount(t *testing.T) {
 			t.Errorf("taking ana's address: %v; %v; %v", nameErr, addressErr, renameErr)
 		}
 		must(t, users.Import(ctx, []auth.Account{withEmail("cy", "cyril@example.com"), account("ana")}, sqlstore.ImportOptions{Replace: true}))
+		lenient := sqlstore.ImportOptions{Replace: true, SkipEmail: func(int, error) {}}
+		if err := users.Import(ctx, []auth.Account{account("ana"), account("ana@example.com")}, lenient); !errors.Is(err, sqlstore.ErrUserExists) {
+			t.Errorf("importing ana's address as a name: %v", err)
+		}
 		if page, _, err := users.List(ctx, sqlstore.ListOptions{}); err != nil || len(page) != 3 || page[0].Email != "Ana@example.com" || page[2].Email != "cyril@example.com" {
 			t.Errorf("after an import: %v, %v", page, err)
 		}

@@ -65,6 +65,9 @@ func (u *Users) ImportSeq(ctx context.Context, accounts iter.Seq2[auth.Account, 
 // markLength is the length of an attempt's mark, at five random bits a character.
 const markLength = 12
 
+// inserted follows the mark in the stamp of a new account. It is not in the alphabet of the random rest.
+const inserted = "0"
+
 // An attempt is one transaction of an import.
 type attempt struct {
 	conn
@@ -146,13 +149,13 @@ func (t *attempt) add(ctx context.Context, i int, a auth.Account) (refusal, err 
 	return refusal, err
 }
 
-// freeName sees that a new account's name is no other's address. One from this import can give its address up.
+// freeName sees that a new account's name is no other's address. One that this import made can give its address up.
 func (t *attempt) freeName(ctx context.Context, i int, u newUser) error {
 	err := t.checkNameIsFree(ctx, u.key, u.ID)
 	if !errors.Is(err, ErrUserExists) || t.options.SkipEmail == nil {
 		return err
 	}
-	n, deleteErr := t.exec(ctx, "DELETE FROM latchkey_emails WHERE email_key = $1 AND EXISTS (SELECT 1 FROM latchkey_users u WHERE u.id = user_id AND u.stamp LIKE $2)", u.key, t.mark+"%")
+	n, deleteErr := t.exec(ctx, "DELETE FROM latchkey_emails WHERE email_key = $1 AND EXISTS (SELECT 1 FROM latchkey_users u WHERE u.id = user_id AND u.stamp LIKE $2)", u.key, t.mark+inserted+"%")
 	if deleteErr != nil || n == 0 {
 		return cmp.Or(deleteErr, err)
 	}
@@ -162,13 +165,15 @@ func (t *attempt) freeName(ctx context.Context, i int, u newUser) error {
 
 // store adds u, or with Replace overwrites all but the ID of an account of that name from before the import.
 func (t *attempt) store(ctx context.Context, u newUser) (replaced bool, _ error) {
-	u.Stamp = t.mark + u.Stamp
+	stamp := u.Stamp
 	if t.options.Replace {
+		u.Stamp = t.mark + stamp
 		n, err := t.exec(ctx, `UPDATE latchkey_users SET username = $2, password_hash = $3, roles = $4, disabled = $5, stamp = $6, stamp_for = $7
 			WHERE username_key = $1 AND stamp NOT LIKE $8`, append(u.values()[:7], t.mark+"%")...)
 		if err != nil || n > 0 {
 			return true, asAccountError(err)
 		}
 	}
+	u.Stamp = t.mark + inserted + stamp
 	return false, t.insert(ctx, u)
 }

@@ -73,8 +73,9 @@ type Host interface {
 	Once(r *http.Request, fields url.Values, do func() ([]byte, error)) ([]byte, error)
 	// CheckRecent returns the signed-in user, if they have met need within maxAge.
 	CheckRecent(r *http.Request, maxAge time.Duration, need plug.Need) (auth.User, error)
-	// IsSessionOf reports whether the request's session still holds for an account that has just been read.
-	IsSessionOf(*http.Request, auth.Account) bool
+	// CheckSession returns ErrNotSignedIn unless the request's session is still live, and holds for an account
+	// that has just been read. Call it after reading the body, which a client can take its time to send.
+	CheckSession(*http.Request, auth.Account) error
 	// HasFullProof reports whether the request's session began with a second factor and all else that a sign-in takes.
 	HasFullProof(*http.Request) bool
 	// PendingUser returns whose sign-in is waiting for a second factor, or a Refusal.
