@@ -75,11 +75,13 @@ func TestALinkServesOnePurpose(t *testing.T) {
 }
 
 func TestARacedLinkWorksOnce(t *testing.T) {
-	forEachFlow(t, func(t *testing.T, a *app, f flow) {
+	forEachFlow(t, func(t *testing.T, _ *app, f flow) {
+		a := newApp(t, nil, func(c *auth.Config) { c.Users = slowUsers{c.Users.(*auth.MemoryUsers)} }) // so that all check the link before any has used it
 		token := f.ask(a)
 		if got := testapp.Together(12, func(int) testserver.Response { return f.use(a.Client(), token) }); got[f.success] != 1 || got[410] != 11 {
 			t.Errorf("statuses: %v", got)
 		}
+		a.mail()
 	})
 }
 

@@ -45,7 +45,7 @@ func TestAnswersDoNotShowWhoHasAnAccount(t *testing.T) {
 type slowUsers struct{ *auth.MemoryUsers }
 
 func (s slowUsers) EmailOf(ctx context.Context, id string) (string, error) {
-	time.Sleep(time.Millisecond)
+	defer time.Sleep(time.Millisecond)
 	return s.MemoryUsers.EmailOf(ctx, id)
 }
 

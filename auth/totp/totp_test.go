@@ -379,3 +379,17 @@ func TestMistakesInSetUpAreLoud(t *testing.T) {
 		}
 	}
 }
+
+func TestOfTwoSessionsThatEnrolAtOnceOneWins(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newApp(t, func(c *auth.Config) { c.Factors = new(slowStore) })
+		clients := []*client{a.SignedIn("ana"), a.SignedIn("ana")}
+		got := testapp.Together(2, func(i int) testserver.Response {
+			phone := testfactor.App(clients[i].JSON("/two-factor/setup", fields{}).Field("secret"))
+			return clients[i].JSON("/two-factor/enable", fields{"code": phone.Code(0)})
+		})
+		if got[200] != 1 || got[403] != 1 {
+			t.Errorf("statuses: %v", got)
+		}
+	})
+}
