@@ -98,6 +98,7 @@ func (p Page) Text(key string) string {
 }
 
 // DefaultText returns the English text of the pages and refusals, by the keys that
-// [Config.Translate] is asked for. {n} stands for a number. "lang" and "dir" are
+// [Config.Translate] is asked for. {n} stands for a number, and in mail
+// {app} for the app's name and {address} for a new address. "lang" and "dir" are
 // the page's language and direction, and "time_layout" is for [time.Time.Format].
 func DefaultText() map[string]string { return page.AllEnglish() }

@@ -36,7 +36,7 @@ func (b addressBook) addressOf(ctx context.Context, userID string) (string, erro
 	if errors.Is(err, auth.ErrNoUser) {
 		return "", nil
 	} else if err != nil {
-		return "", fmt.Errorf("email: user store failed: %w", err)
+		return "", fmt.Errorf("user store failed: %w", err)
 	}
 	if address, err = mailaddr.CleanOrEmpty(address); err != nil {
 		b.host.Logger().ErrorContext(ctx, "an account's stored e-mail address cannot be mailed to", "user_id", userID, "error", err)
@@ -53,7 +53,7 @@ func (b addressBook) find(ctx context.Context, address string) (auth.Account, er
 	if errors.Is(err, auth.ErrNoUser) {
 		return auth.Account{}, nil
 	} else if err != nil {
-		return auth.Account{}, fmt.Errorf("email: user store failed: %w", err)
+		return auth.Account{}, fmt.Errorf("user store failed: %w", err)
 	}
 	account.Email, err = b.addressOf(ctx, account.ID)
 	return account, err

@@ -43,7 +43,8 @@ type Config struct {
 	AskUsername bool
 	// Roles are given to those who sign up.
 	Roles []string
-	// Create stores a new account with its Email, and any rows of your own. fields are those of the form,
+	// Create stores a new account with its Email and PasswordHash, and any rows of your own, and returns
+	// it with its ID. It serves invitations too. fields are those posted to Paths.FinishSignUp,
 	// less the token and the password. If it fails, the link still works. The default is the user store's
 	// own Create, which [auth.MemoryUsers] and sqlstore's Users have.
 	Create func(ctx context.Context, account auth.Account, fields url.Values) (auth.User, error)

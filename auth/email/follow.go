@@ -85,6 +85,8 @@ func (p linkPage) show(w http.ResponseWriter, r *http.Request, l openLink, data 
 func (f *Flows) hashPassword(r *http.Request, account auth.Account, fields url.Values, field string) (string, error) {
 	password := fields.Get(field)
 	switch {
+	case password == "":
+		return "", addon.RefuseField(f.host, field, field+"_invalid", 0)
 	case web.HasJSONBody(r) && strings.Contains(password, "\uFFFD"): // which encoding/json puts in place of bytes that are not UTF-8
 		return "", f.host.Refuse(http.StatusBadRequest, "invalid_json", 0)
 	case fields.Has("confirm_password") && fields.Get("confirm_password") != password:

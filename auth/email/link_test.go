@@ -89,7 +89,7 @@ func TestARefusedPasswordKeepsTheLink(t *testing.T) {
 	forEachFlow(t, func(_ *testing.T, a *app, f flow) {
 		token := f.ask(a)
 		a.Client().JSON(f.path, fields{"token": token, f.field: "password1"}).Want(400, "password_common")
-		a.Client().JSON(f.path, fields{"token": token}).Want(400, "password_too_short")
+		a.Client().JSON(f.path, fields{"token": token}).Want(400, f.field+"_invalid")
 		a.Client().JSON(f.path, fields{"token": token, f.field: newPassword, "confirm_password": "other"}).Want(400, "differ")
 		a.Client().Form(f.path, fields{"token": token, f.field: "short"}, navigate).Want(400, "too short", `value="`+token+`"`, `aria-invalid="true"`)
 		f.use(a.Client(), token).Want(f.success)

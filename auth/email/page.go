@@ -11,10 +11,14 @@ import (
 
 // Pages replaces built-in pages. A nil field keeps the built-in one. [auth.Pages.Layout] goes around either.
 type Pages struct {
-	// These take the field email.
+	// These three post email.
 	SignUp, ForgotPassword, ChangeAddress func(w io.Writer, r *http.Request, p Page) error
-	// These take the field token, and password with username, new_password, or nothing more.
-	FinishSignUp, ResetPassword, ConfirmAddress func(w io.Writer, r *http.Request, p Page) error
+	// FinishSignUp posts token, once, password and, with [Config.AskUsername], username.
+	FinishSignUp func(w io.Writer, r *http.Request, p Page) error
+	// ResetPassword posts token, once and new_password.
+	ResetPassword func(w io.Writer, r *http.Request, p Page) error
+	// ConfirmAddress posts token and once.
+	ConfirmAddress func(w io.Writer, r *http.Request, p Page) error
 }
 
 // A Page is what one of [Pages] shows. With a Notice it needs no form.

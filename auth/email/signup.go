@@ -123,7 +123,9 @@ func (f *Flows) createAccount(r *http.Request, l openLink, fields url.Values) (_
 		return newAccount{}, err
 	}
 	others := maps.Clone(fields)
-	maps.DeleteFunc(others, func(name string, _ []string) bool { return name == "token" || strings.HasSuffix(name, "password") })
+	maps.DeleteFunc(others, func(name string, _ []string) bool {
+		return name == "token" || name == "once" || strings.HasSuffix(name, "password")
+	})
 	var user auth.User
 	err = f.links.spend(ctx, l, func() (err error) {
 		write, cancel := f.host.StoreContext(ctx)

@@ -100,6 +100,7 @@ func (p *Passkeys) writeForm(r *http.Request, f form) (template.HTML, error) {
 func (p *Passkeys) button(r *http.Request, on page.Name, userID, action, next string) (template.HTML, error) {
 	login := p.pathsFor(r).Login
 	if on == page.Login {
+		p.checkPrefix(r)
 		return p.writeForm(r, form{Mode: "login", Action: login, Options: login + optionsPath, Field: "credential", Button: "passkey_login_button", Next: next})
 	}
 	if enrolled, err := (factor{p}).Enrolled(r.Context(), userID); !enrolled {

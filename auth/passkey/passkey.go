@@ -16,6 +16,7 @@ import (
 	"net/netip"
 	"net/url"
 	"strings"
+	"sync"
 
 	"github.com/go-webauthn/webauthn/protocol"
 	"github.com/go-webauthn/webauthn/webauthn"
@@ -73,6 +74,8 @@ type Passkeys struct {
 	challenges challenges
 	webAuthn   *webauthn.WebAuthn
 	pages      pages
+
+	prefixWarning sync.Once
 }
 
 // New adds passkeys and their pages to a, or returns an error that names the setting to change. Call it
@@ -166,6 +169,16 @@ func (p *Passkeys) describe(r *http.Request, userID string) (string, plug.Link, 
 		return page.FillNumber(p.host.Text(r, "passkeys_status"), n), plug.Link{Text: "manage_link", Path: p.config.Paths.Manage}, nil
 	}
 	return p.host.Text(r, "status_off"), plug.Link{Text: "set_up_link", Path: p.config.Paths.Manage}, err
+}
+
+// checkPrefix warns, once, that EndpointsPath cannot know a prefix which only the login page's request shows.
+func (p *Passkeys) checkPrefix(r *http.Request) {
+	if prefix := p.host.Prefix(r); prefix != p.host.Settings().Prefix {
+		p.prefixWarning.Do(func() {
+			p.host.Logger().WarnContext(r.Context(), "password managers will not find the passkeys page; set auth.Config.Prefix, "+
+				"and mount a.Handler(passkey.EndpointsPath) at the root", "prefix", prefix)
+		})
+	}
 }
 
 type endpointsBody struct {

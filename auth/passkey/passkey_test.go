@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
+	"net/http"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -245,6 +246,12 @@ func TestOriginComesFromTheConfiguration(t *testing.T) {
 	a.Client().Get(passkey.EndpointsPath, testserver.Header{"X-Forwarded-Host", "evil.test"}).WantHeader("Content-Type", "application/json").
 		Want(200, `{"enroll":"https://acme.example/shop/passkeys","manage":"https://acme.example/shop/passkeys"}`)
 	a.Client().Get("/login").Want(200, `autocomplete="username webauthn"`, `src="/shop/passkeys/script.js"`, `action="/shop/login/passkey"`)
+
+	unset := newApp(t)
+	testserver.OverPipes(t, http.StripPrefix("/shop", unset.Router)).Client().Get("/shop/login").Want(200)
+	if unset.Logged("set auth.Config.Prefix") != 1 || a.Logged("set auth.Config.Prefix") != 0 {
+		t.Error("want a warning of the prefix that is not set, and of no other")
+	}
 
 	for want, configs := range map[string][]passkey.Config{
 		"":           {{Origin: "http://localhost:8080"}, {Origin: "HTTPS://App.Example.com:443/", Domain: "example.com", OtherOrigins: []string{"https://example.com"}}},

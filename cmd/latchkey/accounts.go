@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -55,6 +56,35 @@ func (c *cli) onAccount(flags *flag.FlagSet, act func(*cli, *database, auth.Acco
 		})
 	}
 }
+
+const ownTableDetails = "For a user in a table of your own, give their username as NAME, and their ID with --user-id."
+
+// onAnyAccount is onAccount for a command that changes nothing in the user's row, and so can serve a user who is in
+// another table.
+func (c *cli) onAnyAccount(flags *flag.FlagSet, act func(*cli, *database, auth.Account) error) func([]string) error {
+	db, id := databaseFlag(flags).redisFlags(flags), flags.String("user-id", "", "the user's `ID` in a table of your own")
+	return func(args []string) error {
+		return db.with(c.ctx, func() error {
+			if *id != "" && db.users != nil {
+				db.standIn = &auth.Account{User: auth.User{ID: *id, Username: args[0]}}
+				return act(c, db, *db.standIn)
+			}
+			account, err := db.account(c.ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return act(c, db, account)
+		})
+	}
+}
+
+// A standInStore finds the one account that --user-id names.
+type standInStore struct {
+	auth.UserStore
+	account auth.Account
+}
+
+func (s standInStore) UserByID(context.Context, string) (auth.Account, error) { return s.account, nil }
 
 func (c *cli) rename(db *database, account auth.Account, args []string) error {
 	err := db.users.Rename(c.ctx, account.ID, args[0])

@@ -35,6 +35,8 @@ type database struct {
 	// encoder hashes new passwords. If it is nil, the default does.
 	encoder passwordenc.Encoder
 
+	// standIn is the user whom --user-id names, who is not in our table.
+	standIn *auth.Account
 	// appName goes into mail, and mailFailure is why the last was not sent.
 	appName     string
 	mailFailure error
@@ -162,7 +164,7 @@ func (d *database) account(ctx context.Context, name string) (auth.Account, erro
 	}
 	account, err := d.users.UserByName(ctx, name)
 	if errors.Is(err, auth.ErrNoUser) {
-		err = fmt.Errorf("there is no user %q; latchkey users list shows them", name)
+		err = fmt.Errorf("there is no user %q in latchkey_users; latchkey users list shows them, and a table of your own is not read", name)
 	}
 	return account, err
 }

@@ -13,17 +13,14 @@ import (
 
 var factorCommands = []command{
 	{
-		name: "users reset-factors", arguments: "--db DB [--id] NAME", minArgs: 1, maxArgs: 1,
+		name: "users reset-factors", arguments: "--db DB [--user-id ID] NAME", minArgs: 1, maxArgs: 1,
 		summary: "Remove a user's second factors, and end their sessions",
 		details: "The password alone then opens the account, so first make sure who is asking.\n" +
-			"For a user in a table of your own, give --id and their ID.\n" + unlockDetails + "\n" + noticeDetails,
-		examples: "latchkey users reset-factors --db app.db ana\nlatchkey users reset-factors --db app.db --id 1042",
+			ownTableDetails + "\n" + unlockDetails + "\n" + noticeDetails,
+		examples: "latchkey users reset-factors --db app.db ana\nlatchkey users reset-factors --db app.db --user-id 1042 ana",
 		define: func(c *cli, flags *flag.FlagSet) func([]string) error {
-			db, m := databaseFlag(flags).redisFlags(flags), mailFlags(flags)
-			byID := flags.Bool("id", false, "NAME is a user ID")
-			return func(args []string) error {
-				return db.with(c.ctx, func() error { return c.resetFactors(db, m, args[0], *byID) })
-			}
+			m := mailFlags(flags)
+			return c.onAnyAccount(flags, func(c *cli, db *database, a auth.Account) error { return c.resetFactors(db, m, a) })
 		},
 	},
 	{
@@ -37,27 +34,23 @@ var factorCommands = []command{
 	},
 }
 
-func (c *cli) resetFactors(db *database, m *mailer, name string, byID bool) error {
-	user := auth.User{ID: name, Username: name}
-	if !byID || db.users == nil {
-		account, err := db.account(c.ctx, name)
-		if err != nil {
-			return err
-		}
-		user = account.User
-	}
-	had, err := db.users.FindFactors(c.ctx, user.ID)
+func (c *cli) resetFactors(db *database, m *mailer, account auth.Account) error {
+	had, err := db.users.FindFactors(c.ctx, account.ID)
 	if err != nil {
 		return err
 	}
-	if had == nil && byID { // which may be mistyped
-		return fmt.Errorf("no user with the ID %q has second factors", name)
+	if had == nil { // it may be the wrong account
+		return fmt.Errorf("%q, with the ID %q, has no second factors; nothing was changed", account.Username, account.ID)
+	}
+	if db.standIn != nil && m.serverURL() != "" {
+		c.notef("No notice is sent, as the address is in your own table.")
+		m = nil
 	}
 	return c.withNotices(db, m, func(a *auth.Auth) error {
-		if err := a.ResetFactors(c.ctx, user.ID); err != nil {
+		if err := a.ResetFactors(c.ctx, account.ID); err != nil {
 			return err
 		}
-		fmt.Fprintf(c.stdout, "%s has no second factors now.\n", user.Username)
+		fmt.Fprintf(c.stdout, "Removed the second factors of %s.\n", account.Username)
 		if db.redisURL == "" {
 			c.notef("Their sessions in this database have ended. For those in Redis, give --redis too.")
 		}

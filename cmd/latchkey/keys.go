@@ -47,7 +47,7 @@ type keySource struct{ path string }
 
 func keysFlag(flags *flag.FlagSet) *keySource {
 	var k keySource
-	flags.StringVar(&k.path, "keys", "", "the `file` of keys that encrypt the hashes; or put the keys in "+keysVariable)
+	flags.StringVar(&k.path, "keys", "", "the `file` of encryption keys; or put the keys in "+keysVariable)
 	return &k
 }
 

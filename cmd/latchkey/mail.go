@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/latchkey-go/latchkey/auth"
 	"github.com/latchkey-go/latchkey/auth/email"
@@ -30,7 +31,7 @@ var mailCommands = []command{
 			db, m := databaseFlag(flags), mailFlags(flags)
 			var invitation email.Invitation
 			rolesFlag(flags, &invitation.Roles)
-			flags.DurationVar(&m.config.Lifetimes.Invitation, "lifetime", 0, "how long the link works, as a `duration` such as 48h; the default is 7 days")
+			flags.DurationVar(&m.config.Lifetimes.Invitation, "lifetime", 7*24*time.Hour, "how long the link works, as a `duration`")
 			flags.StringVar(&m.config.Paths.FinishSignUp, "path", "", "the `path` of the link, if the app has moved it from /signup/finish")
 			cancel := flags.Bool("cancel", false, "make the invitation to ADDRESS stop working")
 			return func(args []string) error {
@@ -95,7 +96,7 @@ func (c *cli) withMail(db *database, m *mailer, use func(*auth.Auth, *email.Flow
 		config.Sender, config.BaseURL = email.Print(io.Discard), "http://localhost"
 	} else if m.serverURL() != "" {
 		if config.Sender, err = smtp.New(m.serverURL(), m.from); err != nil {
-			return usageErrorf("%s", flagNames.Replace(err.Error()))
+			return usageErrorf("to send mail by --smtp or LATCHKEY_SMTP: %s", flagNames.Replace(err.Error()))
 		}
 	}
 	return withAuth(db, func(a *auth.Auth) error {

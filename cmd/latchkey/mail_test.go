@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"regexp"
 	"strings"
@@ -83,8 +84,8 @@ func TestOperatorsChangesAreMailed(t *testing.T) {
 			t.Errorf("got %q for %v", m.Subject, m.Recipients)
 		}
 	}
-	run("reset-factors", "--id", "ana").want(exitFailed, "no user with the ID")
-	run("reset-factors", "ana").want(exitOK, "no second factors now")
+	run("reset-factors", "--user-id", "7", "ana").want(exitFailed, "has no second factors")
+	run("reset-factors", "ana").want(exitOK, "Removed")
 	told("ana@example.com", "was removed")
 	signedIn.Get("/me").Want(401)
 	a.SignedIn("ana")
@@ -98,6 +99,32 @@ func TestOperatorsChangesAreMailed(t *testing.T) {
 	}
 	run("email", "--none", "new@example.com").want(exitOK, "ana has no address")
 	told("new@example.com", "was removed")
+}
+
+func TestUnlockAndResetFactorsBesideAnotherTable(t *testing.T) {
+	s := openSite(t, sqliteFile(t))
+	store := s.store(nil)
+	a := testapp.New(t, func(c *auth.Config) { c.Session.Store, c.Factors = store.Sessions(), store.Factors() })
+	_, err := totp.New(a.Auth, totp.Config{Keys: testfactor.Ring(t, testfactor.NewKey(t, "k"))})
+	noError(t, err)
+	signedIn := a.Serve().SignedIn("ana")
+	phone, _ := testfactor.EnrolApp(t, signedIn)
+	token := func(password, code string) testserver.Response {
+		return a.Client().JSON("/token", testserver.Fields{"username": "ana", "password": password, "code": code})
+	}
+	for range 5 {
+		token(testapp.Password, "wrong")
+	}
+	for i := range 10 {
+		token(fmt.Sprint("guess", i), "")
+	}
+	token(testapp.Password, phone.Code(1)).Want(429)
+	s.run("", "users", "unlock", "ana").want(exitFailed, "a table of your own")
+	s.run("", "users", "unlock", "--user-id", "1", "ana").want(exitOK)
+	token(testapp.Password, phone.Code(1)).Want(200)
+	s.run("", "users", "reset-factors", "--user-id", "1", "ana").want(exitOK)
+	signedIn.Get("/me").Want(401)
+	a.SignedIn("ana")
 }
 
 func TestRekeyFactors(t *testing.T) {

@@ -59,7 +59,12 @@ var userCommands = []command{
 		}
 		return err
 	}),
-	accountCommand("unlock", "Clear a user's wrong passwords and codes, so that they can try again", unlockDetails, (*cli).unlock),
+	{
+		name: "users unlock", arguments: "--db DB [--user-id ID] NAME", minArgs: 1, maxArgs: 1,
+		summary: "Clear a user's wrong passwords and codes, so that they can try again", details: ownTableDetails + "\n" + unlockDetails,
+		examples: "latchkey users unlock --db app.db ana",
+		define:   func(c *cli, flags *flag.FlagSet) func([]string) error { return c.onAnyAccount(flags, (*cli).unlock) },
+	},
 	{
 		name: "users list", arguments: "--db DB [--prefix TEXT] [--json]", summary: "List the users, without their hashes",
 		examples: "latchkey users list --db app.db\nlatchkey users list --db postgres://app@db.internal/app --json",
@@ -126,6 +131,9 @@ func withAuth(db *database, use func(*auth.Auth) error) error {
 		auth.EmailFinder
 		auth.EmailUpdater
 	}{db.users, db.users, db.users, db.users}
+	if db.standIn != nil {
+		users.UserStore = standInStore{db.users, *db.standIn}
+	}
 	var mu sync.Mutex
 	noteFailure := func(_ context.Context, e auth.Event) {
 		mu.Lock()

@@ -41,6 +41,8 @@ var (
 	a      *auth.Auth
 	r      chi.Router
 	flows  *email.Flows
+
+	addPerson func(context.Context, auth.Account, string) (auth.User, error)
 )`
 
 // A compiler type-checks snippets against the packages as they are built now.

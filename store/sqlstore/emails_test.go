@@ -78,7 +78,7 @@ func TestResetAndFactorsBesideAnExistingTable(t *testing.T) {
 	onEach(t, func(t *testing.T, b backend) {
 		db, store := b.connect(), b.open(t)
 		testdb.Exec(t, db, "CREATE TABLE people (id INT PRIMARY KEY, login VARCHAR(50), pw VARCHAR(255), mail VARCHAR(255))",
-			"INSERT INTO people VALUES (7, 'ana', '{noop}"+testapp.Password+"', 'Ana@Example.com'), (8, 'ben', '!', 'twice@example.com'), (9, 'cy', '!', 'twice@example.com')")
+			"INSERT INTO people VALUES (7, 'ana', '{noop}"+testapp.Password+"', 'Ana@Example.com'), (8, 'ben', '!', 'twice@example.com'), (9, 'cy', NULL, 'twice@example.com')")
 		sql := func(query string) string {
 			for _, mark := range []string{"$1", "$2", "$3"} {
 				if b.dialect == sqlstore.PostgreSQL {
@@ -108,6 +108,9 @@ func TestResetAndFactorsBesideAnExistingTable(t *testing.T) {
 		must(t, err)
 		_, err = totp.New(a.Auth, totp.Config{Keys: testfactor.Ring(t, testfactor.NewKey(t, "k"))})
 		must(t, err)
+		if err := a.SetPassword(t.Context(), "9", testapp.NewPassword); err == nil || !strings.Contains(err.Error(), "coalesce") {
+			t.Errorf("a query that misses NULL: %v", err)
+		}
 		old, c := a.Serve().SignedIn("ana"), a.Client()
 		phone, _ := testfactor.EnrolApp(t, old)
 

@@ -178,6 +178,11 @@ func (t writableTable) UpdatePassword(ctx context.Context, u auth.PasswordUpdate
 		switch {
 		case err != nil:
 			return err
+		case n == 0 && u.OldHash == "":
+			if row, err = t.byID(ctx, c.query, u.UserID); err == nil && holds(row, "") {
+				return errors.New("sqlstore: Queries.UpdatePassword does not match a NULL password; compare coalesce(password, '') with the old hash")
+			}
+			return auth.ErrConflict
 		case n == 0:
 			return auth.ErrConflict
 		case n > 1:
