@@ -124,8 +124,10 @@ func (c conn) setEmail(ctx context.Context, userID, address string) error {
 	return auth.ErrEmailTaken // by another transaction, just now
 }
 
+// addEmail adds nothing if the user has an address, or this one is another's address or name.
 func (c conn) addEmail(ctx context.Context, userID, address, key string) (added bool, err error) {
-	query := "INSERT INTO latchkey_emails (user_id, email, email_key) VALUES ($1, $2, $3)"
+	query := "INSERT INTO latchkey_emails (user_id, email, email_key) SELECT $1, $2, $3 FROM (SELECT 1) one " +
+		"WHERE NOT EXISTS (SELECT 1 FROM latchkey_users WHERE username_key = $3 AND id <> $1)"
 	if c.db.dialect != MySQL {
 		query += " ON CONFLICT DO NOTHING"
 	}

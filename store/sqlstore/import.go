@@ -9,6 +9,7 @@ import (
 	"iter"
 
 	"github.com/latchkey-go/latchkey/auth"
+	"github.com/latchkey-go/latchkey/internal/username"
 )
 
 // ImportOptions adjusts [Users.Import] and [Users.ImportSeq].
@@ -122,16 +123,26 @@ func (t *attempt) add(ctx context.Context, i int, a auth.Account) (refusal, err 
 		return refusal, nil
 	}
 	replaced, err := t.store(ctx, row)
-	if err == nil && !replaced {
-		err = t.freeName(ctx, i, row)
-	}
 	if errors.Is(err, ErrUserExists) {
 		return err, nil
-	} else if err != nil || address == "" {
+	} else if err != nil {
 		return nil, err
 	}
 
-	if address, refusal = t.db.cleanEmail(address); refusal == nil {
+	// Most new accounts get their address by one statement. If it is also their name, that shows the name to be free.
+	address, refusal = t.db.cleanEmail(address)
+	key, added := username.Key(address), false
+	if address != "" && refusal == nil && !replaced {
+		if added, err = t.addEmail(ctx, row.ID, address, key); err != nil {
+			return nil, err
+		}
+	}
+	if !replaced && (!added || key != row.key) {
+		if err = t.freeName(ctx, i, row); errors.Is(err, ErrUserExists) {
+			return err, nil
+		}
+	}
+	if err == nil && address != "" && refusal == nil && !added {
 		if replaced {
 			err = t.query(ctx, scanOne(&row.ID), "SELECT id FROM latchkey_users WHERE username_key = $1", row.key)
 		}
