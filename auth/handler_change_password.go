@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
-	"strings"
 
 	"github.com/latchkey-go/latchkey/auth/internal/page"
 	"github.com/latchkey-go/latchkey/auth/internal/web"
@@ -66,9 +65,7 @@ func (h changePasswordHandler) post(w http.ResponseWriter, r *http.Request, stat
 }
 
 func (h changePasswordHandler) change(r *http.Request, state *requestState, fields url.Values) error {
-	// encoding/json puts U+FFFD in place of bytes that are not UTF-8. Storing that would set a
-	// password other than the one that was typed.
-	if web.HasJSONBody(r) && strings.Contains(fields.Get("new_password"), "\uFFFD") {
+	if web.MayBeGarbled(r, fields.Get("new_password")) {
 		return errInvalidJSON
 	}
 	form, err := h.forms.changePassword(fields)

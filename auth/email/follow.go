@@ -87,7 +87,7 @@ func (f *Flows) hashPassword(r *http.Request, account auth.Account, fields url.V
 	switch {
 	case password == "":
 		return "", addon.RefuseField(f.host, field, field+"_invalid", 0)
-	case web.HasJSONBody(r) && strings.Contains(password, "\uFFFD"): // which encoding/json puts in place of bytes that are not UTF-8
+	case web.MayBeGarbled(r, password):
 		return "", f.host.Refuse(http.StatusBadRequest, "invalid_json", 0)
 	case fields.Has("confirm_password") && fields.Get("confirm_password") != password:
 		return "", addon.RefuseField(f.host, "confirm_password", "confirm_password_invalid", 0)

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 )
 
 // MaxBodyBytes holds three passwords of the greatest length, escaped.
@@ -114,4 +115,10 @@ func parseFlatJSON(body []byte) (url.Values, error) {
 		return nil, ErrInvalidJSON
 	}
 	return fields, nil
+}
+
+// MayBeGarbled reports whether a field's value may not be what was sent. encoding/json puts U+FFFD in place of
+// bytes that are not UTF-8, so storing such a password would set another than the one that was typed.
+func MayBeGarbled(r *http.Request, value string) bool {
+	return HasJSONBody(r) && strings.Contains(value, "\uFFFD")
 }
